@@ -1,0 +1,1 @@
+"""Linear algebra and transform inversion. Knows nothing of queues."""
