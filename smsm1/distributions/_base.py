@@ -1,0 +1,172 @@
+"""What every distribution shares: SciPy's frozen names, vectorised."""
+
+import math
+import operator
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from smsm1._errors import ModelError
+from smsm1._limits import check_memory
+from smsm1._typing import Array, Seed, Values
+
+
+def shaped(values: Array, like: Array) -> Values:
+    """Give ``values`` the shape of ``like``: a scalar in, a Python scalar out."""
+    return values.reshape(like.shape) if like.ndim else values.item()
+
+
+def moment_order(order: Any) -> int:
+    """Return the order of a moment as an integer, or refuse it."""
+    try:
+        k = int(order) if isinstance(order, float) and order % 1 == 0 else operator.index(order)
+    except TypeError:
+        k = -1
+    if k < 0:
+        raise ModelError(f"The order of a moment must be a whole number from 0 up, not {order!r}.")
+    return k
+
+
+class Distribution(ABC):
+    """A distribution on [0, ∞), with the method names of SciPy's frozen distributions.
+
+    A subclass gives the private methods, each on a non-empty vector of finite points that are
+    not negative. Shapes, NaN and points outside the support are handled here.
+    """
+
+    @property
+    @abstractmethod
+    def atom(self) -> float:
+        """The probability of exactly zero."""
+
+    @property
+    @abstractmethod
+    def decay_rate(self) -> float:
+        """The η for which the tail falls like e^{-ηx}; 0 for a heavy tail."""
+
+    @abstractmethod
+    def _sf(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def _moment(self, k: int) -> float:
+        """Return E[X^k] for k ≥ 1."""
+
+    @abstractmethod
+    def _laplace(self, s: Array) -> Array:
+        """Return E[e^{-sX}] at a real or complex vector inside the region of convergence."""
+
+    @abstractmethod
+    def _quantile(self, below: Array, above: Array) -> Array:
+        """Return the least x with cdf(x) ≥ below, that is sf(x) ≤ above; both are positive."""
+
+    def _cdf(self, x: Array) -> Array:
+        return 1.0 - self._sf(x)
+
+    def _logsf(self, x: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log(np.clip(self._sf(x), 0.0, 1.0))
+
+    @staticmethod
+    def _on_support(function: Any, x: ArrayLike, before: float, beyond: float) -> Values:
+        points = np.asarray(x, dtype=float)
+        flat = points.ravel()
+        values = np.where(flat < 0, before, np.where(flat == np.inf, beyond, np.nan))
+        inside = (flat >= 0) & (flat < np.inf)
+        if inside.any():
+            values[inside] = function(flat[inside])
+        return shaped(values, points)
+
+    def cdf(self, x: ArrayLike) -> Values:
+        """Return P(X ≤ x), which includes the atom at zero."""
+        return self._on_support(lambda y: np.clip(self._cdf(y), 0.0, 1.0), x, 0.0, 1.0)
+
+    def sf(self, x: ArrayLike) -> Values:
+        """Return P(X > x), computed directly so that a small tail keeps its digits."""
+        return self._on_support(lambda y: np.clip(self._sf(y), 0.0, 1.0), x, 1.0, 0.0)
+
+    def logsf(self, x: ArrayLike) -> Values:
+        """Return log P(X > x)."""
+        return self._on_support(lambda y: np.minimum(self._logsf(y), 0.0), x, 0.0, -np.inf)
+
+    def ppf(self, q: ArrayLike) -> Values:
+        """Return the least x with P(X ≤ x) ≥ q."""
+        below = self._probabilities(q)
+        return self._invert(below, 1.0 - below)
+
+    def isf(self, q: ArrayLike) -> Values:
+        """Return the least x with P(X > x) ≤ q."""
+        above = self._probabilities(q)
+        return self._invert(1.0 - above, above)
+
+    @staticmethod
+    def _probabilities(q: ArrayLike) -> Array:
+        levels = np.asarray(q, dtype=float)
+        outside = (levels < 0) | (levels > 1)
+        if outside.any():
+            raise ModelError(
+                f"A probability lies between 0 and 1, and {levels[outside].flat[0]:g} does not. "
+                "For the 99th percentile, give 0.99."
+            )
+        return levels
+
+    def _invert(self, below: Array, above: Array) -> Values:
+        low, high = np.ravel(below), np.ravel(above)
+        x = np.where(low == 0, 0.0, np.nan)
+        if (high == 0).any():
+            x[high == 0] = np.inf if self.sf(0.0) > 0 else 0.0
+        inside = (low > 0) & (high > 0)
+        if inside.any():
+            x[inside] = self._quantile(low[inside], high[inside])
+        return shaped(x, np.asarray(below))
+
+    def moment(self, order: int) -> float:
+        """Return E[X^order], which is ``inf`` where it diverges."""
+        k = moment_order(order)
+        return float(self._moment(k)) if k else 1.0
+
+    def mean(self) -> float:
+        """Return the mean."""
+        return self.moment(1)
+
+    def var(self) -> float:
+        """Return the variance."""
+        second = self.moment(2)
+        return second if math.isinf(second) else max(second - self.mean() ** 2, 0.0)
+
+    def std(self) -> float:
+        """Return the standard deviation."""
+        return math.sqrt(self.var())
+
+    def median(self) -> float:
+        """Return the median."""
+        return float(self.ppf(0.5))
+
+    def laplace(self, s: ArrayLike) -> Values:
+        """Return E[e^{-sX}] at real or complex s with Re s > -decay_rate."""
+        points = np.asarray(s)
+        flat = points.ravel().astype(np.result_type(points, float))
+        if (flat.real < 0).any() and flat.real.min() <= -self.decay_rate:
+            raise ModelError(
+                f"The transform diverges at Re s = {flat.real.min():g}. Keep Re s above "
+                f"{-self.decay_rate:g}, the negative of the decay rate."
+            )
+        values = self._laplace(flat) if flat.size else flat
+        return shaped(values if np.iscomplexobj(flat) else values.real, points)
+
+    def rvs(
+        self,
+        size: int | tuple[int, ...] | None = None,
+        random_state: Seed = None,
+        *,
+        rng: Seed = None,
+    ) -> Values:
+        """Draw independent values. ``rng`` and SciPy's ``random_state`` mean the same."""
+        count = math.prod(np.atleast_1d(1 if size is None else size).tolist())
+        check_memory(160.0 * count, f"Drawing {count:,} values", "Draw them in several calls.")
+        generator = np.random.default_rng(random_state if rng is None else rng)
+        return self.isf(1.0 - generator.random(size))
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: mean {self.mean():.6g}, atom {self.atom:.6g}>"

@@ -1,0 +1,197 @@
+"""The row v e^{Tx} that matrix-exponential distributions are read from.
+
+Several results share one pair (v, T) and differ only in the column h, so the costly work is
+cached here.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+from scipy.linalg.lapack import dgetrf, dgetrs
+
+from smsm1._errors import ConvergenceError
+from smsm1._typing import Array
+from smsm1.numerics._gth import gth_inverse
+from smsm1.numerics._ladder import Ladder
+
+_CELLS = 2**21
+
+
+class Flow(ABC):
+    """The function x ↦ v e^{Tx} for a stable T."""
+
+    v: Array
+
+    @property
+    @abstractmethod
+    def T(self) -> Array:
+        """The dense matrix."""
+
+    @property
+    @abstractmethod
+    def decay_rate(self) -> float:
+        """The distance from the axis to the rightmost eigenvalue."""
+
+    @abstractmethod
+    def integrate(self, row: Array) -> Array:
+        """Return row (-T)⁻¹."""
+
+    @abstractmethod
+    def tail_and_density(self, h: Array, x: Array) -> tuple[Array, Array, Array]:
+        """Return v e^{Tx} (-T)⁻¹ h and v e^{Tx} h, both over 2^power, and that power."""
+
+    @abstractmethod
+    def laplace(self, h: Array, s: Array) -> Array:
+        """Return v (sI - T)⁻¹ h."""
+
+    @cached_property
+    def total(self) -> Array:
+        """The integral of the flow, v (-T)⁻¹."""
+        return self.integrate(self.v)
+
+    def head(self, h: Array, x: Array) -> Array:
+        """Return the integral of v e^{Ty} h from 0 to x."""
+        tail, _, power = self.tail_and_density(h, x)
+        return np.where(x > 0, self.total @ h - tail * np.exp2(power), 0.0)
+
+    def moment(self, h: Array, k: int) -> float:
+        """Return k! v (-T)^{-k-1} h."""
+        row = self.total
+        with np.errstate(over="ignore", invalid="ignore"):
+            for order in range(1, k + 1):
+                row = order * self.integrate(row)
+            value = float(row @ h)
+        if not math.isfinite(value):
+            raise ConvergenceError(
+                f"Moment {k} is finite but overflows double precision. Use a larger time unit."
+            )
+        return value
+
+
+def _in_chunks(x: Array, order: int) -> list[Array]:
+    return np.array_split(x, -(-len(x) * (order + 200) // _CELLS))
+
+
+class DenseFlow(Flow):
+    """A flow with any dense T."""
+
+    def __init__(self, v: Array, T: Array) -> None:
+        self.v, self._T = v, T
+
+    @property
+    def T(self) -> Array:
+        return self._T
+
+    @cached_property
+    def _factors(self) -> tuple[Array, Array]:
+        return dgetrf(-self._T)[:2]
+
+    @cached_property
+    def _ladder(self) -> Ladder:
+        return Ladder(self._T)
+
+    @cached_property
+    def _schur(self) -> tuple[Array, Array]:
+        return scipy.linalg.schur(self._T, output="complex")
+
+    @cached_property
+    def decay_rate(self) -> float:
+        return float(-np.linalg.eigvals(self._T).real.max())
+
+    def integrate(self, row: Array) -> Array:
+        return dgetrs(*self._factors, row, trans=1)[0]
+
+    def tail_and_density(self, h: Array, x: Array) -> tuple[Array, Array, Array]:
+        columns = np.column_stack([h, -self._T @ h])
+        return _evaluate(self._ladder, self.total, columns, x)
+
+    def laplace(self, h: Array, s: Array) -> Array:
+        R, Q = self._schur
+        row, column = self.v @ Q, Q.conj().T @ h
+        values = []
+        for part in _in_chunks(s, len(h)):
+            solution = np.zeros((len(h), len(part)), complex)
+            for i in reversed(range(len(h))):
+                solution[i] = (column[i] + R[i, i + 1 :] @ solution[i + 1 :]) / (part - R[i, i])
+            values.append(row @ solution)
+        return np.concatenate(values)
+
+
+def _evaluate(ladder: Ladder, start: Array, columns: Array, x: Array) -> tuple[Array, Array, Array]:
+    parts = [ladder(start, columns, part) for part in _in_chunks(x, len(start))]
+    values = np.concatenate([part[0] for part in parts])
+    return values[:, 0], values[:, 1], np.concatenate([part[1] for part in parts])
+
+
+class PositiveFlow(DenseFlow):
+    """A flow with v ≥ 0, T ≥ 0 off its diagonal, and a known total u = v (-T)⁻¹ > 0.
+
+    Scaling Tᵀ by u gives a subgenerator whose exit rates are v / u. Everything is then computed
+    without subtraction, and T's own diagonal, which would cancel, is never read.
+    """
+
+    def __init__(self, v: Array, T: Array, total: Array) -> None:
+        self.total = total
+        self.exits = v / total
+        self.subgenerator = T.T * total / total[:, None]
+        np.fill_diagonal(self.subgenerator, 0.0)
+        diagonal = -(self.subgenerator.sum(axis=1) + self.exits)
+        np.fill_diagonal(self.subgenerator, diagonal)
+        T = T.copy()
+        np.fill_diagonal(T, diagonal)
+        super().__init__(v, T)
+
+    @cached_property
+    def _inverse(self) -> Array:
+        return gth_inverse(self.subgenerator, self.exits)
+
+    @cached_property
+    def _ladder(self) -> Ladder:
+        return Ladder(self.subgenerator, self.exits)
+
+    @cached_property
+    def decay_rate(self) -> float:
+        # The Perron root of the inverse, as the limit of ‖X^k‖^(1/k) over repeated squares.
+        X, logarithm = self._inverse, 0.0
+        for step in range(64):
+            norm = X.sum(axis=1).max()
+            logarithm += math.log(norm) / 2.0**step
+            X = X / norm
+            X[X < 1e-150] = 0.0
+            square = X @ X
+            growth = square.sum(axis=1).max()
+            if growth < 1e-100:  # a long chain of equal rates: the diagonal is the spectrum
+                return float(1 / np.abs(np.linalg.eigvals(self._inverse)).max())
+            if np.allclose(square, growth * X, rtol=1e-14, atol=1e-30 * growth):
+                break
+            X = square
+        return math.exp(-logarithm - math.log(growth) / 2.0**step)
+
+    def integrate(self, row: Array) -> Array:
+        return (self._inverse @ (row / self.total)) * self.total
+
+    def tail_and_density(self, h: Array, x: Array) -> tuple[Array, Array, Array]:
+        columns = np.column_stack([np.ones(len(h)), self.exits])
+        return _evaluate(self._ladder, self.total * h, columns, x)
+
+    def head(self, h: Array, x: Array) -> Array:
+        start = self.total * h
+        return np.concatenate([self._ladder.absorbed(start, y) for y in _in_chunks(x, len(h))])
+
+    def laplace(self, h: Array, s: Array) -> Array:
+        # Near zero, sI - T cancels; I + sX, with X the accurate inverse, does not.
+        values = super().laplace(h, np.where(np.abs(s) < self._small, self._small, s))
+        for i in np.flatnonzero(np.abs(s) < self._small):
+            if s[i].imag == 0 and s[i].real >= 0:
+                column = gth_inverse(self.subgenerator, self.exits + s[i].real) @ self.exits
+            else:
+                column = np.linalg.solve(np.eye(len(h)) + s[i] * self._inverse, np.ones(len(h)))
+            values[i] = (self.total * h) @ column
+        return values
+
+    @cached_property
+    def _small(self) -> float:
+        return float(-1e-4 * self._T.diagonal().min())
