@@ -1,0 +1,1 @@
+"""Processes, service laws and queues."""

@@ -1,0 +1,1 @@
+"""Moments of the number of arrivals in a window."""

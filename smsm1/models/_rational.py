@@ -1,0 +1,131 @@
+"""What all processes with a rational transform share."""
+
+import copy
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from smsm1._errors import ModelError
+from smsm1._limits import check_memory
+from smsm1._typing import Array
+from smsm1.distributions._flow import DenseFlow, Flow, PositiveFlow
+from smsm1.distributions._matrix_exponential import MatrixExponential
+from smsm1.models._kernel import Kernel, dense
+from smsm1.models._process import Process, Recipe
+
+if TYPE_CHECKING:
+    from smsm1.models._markov_arrivals import BMAP
+    from smsm1.models._mrpme import MRPME
+    from smsm1.models._renewal import ME, PH
+
+
+def marginal_of(kernel: Kernel, start: Array) -> MatrixExponential:
+    """Return the distribution of one time of ``kernel``, begun from the row ``start``."""
+    v = start @ kernel.V
+    flow: Flow
+    total = kernel.solve(v, left=True)
+    if kernel.markovian and total.min() > 1e-280:
+        flow = PositiveFlow(v, kernel.T, total)
+    else:
+        flow = DenseFlow(v, kernel.T)
+    atoms = np.zeros(kernel.H.shape[1]) if kernel.D is None else start @ kernel.D
+    return MatrixExponential(flow, kernel.H.sum(axis=1), atoms.sum(), lambda: (kernel.H, atoms))
+
+
+class RationalProcess(Process):
+    """A process that is a state-space system: an MRP-ME, or a special case of one."""
+
+    _kernel: Kernel
+    #: The attributes that are rates, and so change with the time scale.
+    _rate_attributes: tuple[str, ...]
+
+    @property
+    def markovian(self) -> bool:
+        """Whether the representation has only true rates and probabilities."""
+        return self._kernel.markovian
+
+    @property
+    def phases(self) -> int:
+        """The number of modes that are in use."""
+        return len(self._kernel.T)
+
+    @property
+    def marginal(self) -> MatrixExponential:
+        """The stationary distribution of one time."""
+        return marginal_of(self._kernel, self._kernel.pi)
+
+    def to_mrpme(self) -> "MRPME":
+        """Return the process as (V, T, H, D), without the states and modes it never uses."""
+        from smsm1.models._mrpme import MRPME
+
+        n = len(self._kernel.V)
+        check_memory(24.0 * n * n, f"An MRPME with {n:,} states", "Keep the process as it is.")
+        return MRPME._from_kernel(self._kernel)
+
+    def to_bmap(self) -> "BMAP":
+        """Return a Markovian process as a BMAP, in which times of zero join a batch.
+
+        Where batches have no largest size, those beyond a total share of 1e-18 are left out.
+        """
+        from smsm1.models._markov_arrivals import bmap_of
+
+        if not self.markovian:
+            raise ModelError(
+                "This process has negative entries, so it is not a BMAP as written. "
+                "Approximate it by one with fit_map(process.sample(10**6))."
+            )
+        return bmap_of(self._kernel)
+
+    def renewal(self) -> "PH | ME":
+        """Return the process with the same marginal distribution and no correlation."""
+        from smsm1.models._renewal import renewal_of
+
+        return renewal_of(self._kernel)
+
+    def _named(self, kind: str, **arguments: object) -> Self:
+        """Record the named family that a new process came from."""
+        self._freeze(_recipe=Recipe(kind, arguments))
+        return self
+
+    def _scaled(self, factor: float) -> Self:
+        other = copy.copy(self)
+        other._freeze(
+            **{name: getattr(self, name) / factor for name in self._rate_attributes},
+            _recipe=self._recipe.scaled(factor),
+        )
+        if "_kernel" in self.__dict__:
+            other._freeze(_kernel=self._kernel.scaled(factor))
+        other.__dict__.pop("_covariance_ends", None)
+        return other
+
+    def _moment(self, k: int) -> float:
+        return self._kernel.mean if k == 1 else self._kernel.moment(k)
+
+    @cached_property
+    def _covariance_ends(self) -> tuple[Array, Array]:
+        """The row and the centred column between which F^(lag-1) gives the covariance."""
+        kernel = self._kernel
+        means = kernel.V @ kernel.solve(kernel.mass)
+        return kernel.occupancy @ kernel.outcomes - kernel.mean * kernel.pi, means - kernel.mean
+
+    def _acf(self, lags: Array) -> Array:
+        kernel = self._kernel
+        row, column = self._covariance_ends
+        distinct, index = np.unique(lags, return_inverse=True)
+        values, reached = [], 1
+        for lag in distinct.tolist():
+            jump = lag - reached
+            if jump > 64 and len(row) <= 500:
+                row = row @ np.linalg.matrix_power(dense(kernel.chain) - kernel.pi, jump)
+            else:
+                for _ in range(jump):
+                    row = kernel.step(row)
+            values.append(row @ column)
+            reached = lag
+        return np.array(values)[index] / self.var()
+
+    def _sample(self, size: int, rng: np.random.Generator) -> Array:
+        from smsm1.models._sampling import sample_process
+
+        return sample_process(self, size, rng)

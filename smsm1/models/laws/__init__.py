@@ -1,0 +1,1 @@
+"""Service laws that are not rational."""
