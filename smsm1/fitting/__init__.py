@@ -1,0 +1,1 @@
+"""Fitting processes and queues to samples."""

@@ -1,0 +1,1 @@
+"""The choice of method, the solution, and one folder for each family of solvers."""

@@ -1,0 +1,1 @@
+"""The matrix-analytic solver for BMAP/G/1."""

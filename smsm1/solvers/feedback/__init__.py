@@ -1,0 +1,1 @@
+"""Solvers for the feedback interconnection of two rational processes."""

@@ -1,0 +1,1 @@
+"""The spectral solvers for BMAP/G/1."""

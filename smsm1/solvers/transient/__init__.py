@@ -1,0 +1,1 @@
+"""Time-dependent behaviour and busy periods."""
