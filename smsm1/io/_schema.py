@@ -1,0 +1,128 @@
+"""From the tables of a model file to a queue."""
+
+import importlib
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from smsm1._errors import ModelError
+from smsm1.io._tables import as_table, check_keys, located, suggestion
+from smsm1.models._checks import whole
+from smsm1.models._process import Process
+from smsm1.models._queue import BaseQueue, Queue
+
+#: The newest format that this release reads, and the one that it writes.
+FORMAT = 1
+
+# A kind is its constructor's name in lower case, and its keys are the constructor's arguments.
+_CONSTRUCTORS = {
+    "_families": "exponential erlang hyperexponential coxian mmpp ipp on_off_sources",
+    "_renewal": "PH ME",
+    "_markov_arrivals": "MAP RAP BMAP",
+    "_mrpme": "MRPME",
+    "_superposition": "superpose",
+    "_operations": "thin with_batches markov_modulated",
+    "laws._families": "deterministic gamma lognormal uniform pareto empirical",
+}
+_KINDS = {
+    name.lower(): (f"smsm1.models.{module}", name)
+    for module, names in _CONSTRUCTORS.items()
+    for name in names.split()
+}
+_SHAPES = (("arrivals", "service"), ("joint",), ("marked",))
+_SETTINGS = ("format", "load", "time_unit")
+
+
+def build_queue(document: Any, folder: Path) -> BaseQueue:
+    """Build the queue of a parsed model file, whose paths are relative to ``folder``."""
+    _check_format(as_table(document, "A model").get("format"))
+    top = check_keys(document, "The model", (), (*sum(_SHAPES, ()), *_SETTINGS))
+    tables = tuple(key for shape in _SHAPES for key in shape if key in top)
+    if tables not in _SHAPES:
+        raise ModelError(
+            "A model has the tables arrivals and service, or else one table joint or marked. "
+            f"This one has {' and '.join(tables) or 'none of them'}."
+        )
+    unit = top.get("time_unit")
+    queue: BaseQueue
+    if "joint" in top:
+        queue = _joint(top["joint"], unit, folder)
+    elif "marked" in top:
+        queue = _marked(top["marked"], unit, folder)
+    else:
+        arrivals, service = (build_process(top[side], side, folder) for side in tables)
+        queue = Queue(arrivals, service, time_unit=unit)
+    return queue.at_load(top["load"]) if "load" in top else queue
+
+
+def _check_format(given: Any) -> None:
+    if given is not None and whole(given, "format") > FORMAT:
+        raise ModelError(
+            f"This model is in format {given}, and this release of smsm1 reads format {FORMAT}. "
+            "Upgrade smsm1."
+        )
+
+
+def build_process(table: Any, path: str, folder: Path) -> Process:
+    """Build the process of the table at the dotted ``path``."""
+    where = f"[{path}]"
+    constructor = _constructor(as_table(table, where).get("kind"), where)
+    parameters = inspect.signature(constructor).parameters
+    required = [name for name, item in parameters.items() if item.default is item.empty]
+    optional = [name for name in parameters if name not in required]
+    given = check_keys(table, where, ["kind", *required], optional)
+    del given["kind"]
+    arguments = {key: _argument(key, value, path, folder) for key, value in given.items()}
+    with located(where):
+        return constructor(*arguments.pop("processes", ()), **arguments)
+
+
+def _constructor(kind: Any, where: str) -> Callable[..., Process]:
+    name = str(kind).strip().lower().replace("-", "_")
+    if name not in _KINDS:
+        fault = "no kind. " if kind is None else f"the unknown kind {kind!r:.60}. "
+        hint = "" if kind is None else suggestion(kind, _KINDS)
+        raise ModelError(f"{where} has {fault}{hint}The kinds are {', '.join(_KINDS)}.")
+    module, attribute = _KINDS[name]
+    return getattr(importlib.import_module(module), attribute)
+
+
+def _argument(key: str, value: Any, path: str, folder: Path) -> Any:
+    if key == "process":
+        return build_process(value, f"{path}.{key}", folder)
+    if key in ("processes", "laws"):
+        if not isinstance(value, list):
+            raise ModelError(
+                f"[{path}]: {key} must be a list of tables. In TOML, begin each with "
+                f"[[{path}.{key}]]."
+            )
+        return [build_process(item, f"{path}.{key}.{i}", folder) for i, item in enumerate(value)]
+    return value
+
+
+def _joint(table: Any, unit: Any, folder: Path) -> BaseQueue:
+    from smsm1.models._dependent import JointQueue
+
+    sides: dict[str, Any] = {}
+    for name, side in check_keys(table, "[joint]", ("service", "gap")).items():
+        path = f"joint.{name}"
+        if "kind" in as_table(side, f"[{path}]"):
+            sides[name] = build_process(side, path, folder)
+        else:
+            sides[name] = check_keys(side, f"[{path}]", ("V", "T", "H"), ("D",))
+    with located("[joint]"):
+        return JointQueue(**sides, time_unit=unit)
+
+
+def _marked(table: Any, unit: Any, folder: Path) -> BaseQueue:
+    from smsm1.models._dependent import MarkedQueue
+
+    given = check_keys(table, "[marked]", ("D0", "classes"))
+    classes = {}
+    for name, item in as_table(given["classes"], "[marked.classes]").items():
+        path = f"marked.classes.{name}"
+        entry = check_keys(item, f"[{path}]", ("D", "service"))
+        classes[name] = (entry["D"], build_process(entry["service"], f"{path}.service", folder))
+    with located("[marked]"):
+        return MarkedQueue(given["D0"], classes, time_unit=unit)
