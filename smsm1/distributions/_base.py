@@ -3,14 +3,19 @@
 import math
 import operator
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from smsm1._display import Rows, html_table, one_line
 from smsm1._errors import ModelError
 from smsm1._limits import check_memory
 from smsm1._typing import Array, Seed, Values
+from smsm1.distributions._plot import plot_tail
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def shaped(values: Array, like: Array) -> Values:
@@ -168,5 +173,19 @@ class Distribution(ABC):
         generator = np.random.default_rng(random_state if rng is None else rng)
         return self.isf(1.0 - generator.random(size))
 
+    def plot_tail(self, ax: "Axes | None" = None, *, down_to: float = 1e-6, **style: Any) -> "Axes":
+        """Draw P(X > x) on a log scale, until it has fallen by the factor ``down_to``.
+
+        Other keywords, such as ``label`` or ``color``, go to Matplotlib.
+        """
+        return plot_tail(self, ax, down_to, style)
+
+    def _facts(self) -> Rows:
+        """Return what a repr shows. Override it where the mean is costly."""
+        return [("mean", self.mean)]
+
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: mean {self.mean():.6g}, atom {self.atom:.6g}>"
+        return one_line(type(self).__name__.lstrip("_"), self._facts())
+
+    def _repr_html_(self) -> str:
+        return html_table(type(self).__name__.lstrip("_"), self._facts())

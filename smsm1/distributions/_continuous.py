@@ -1,6 +1,7 @@
 """Distributions of times: an atom at zero and a density beyond it."""
 
 from abc import abstractmethod
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +9,10 @@ from numpy.typing import ArrayLike
 from smsm1._errors import ConvergenceError
 from smsm1._typing import Array, Values
 from smsm1.distributions._base import Distribution
+from smsm1.distributions._plot import plot_density
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MAX_STEPS = 400
 _GUIDE_POINTS = 512
@@ -22,6 +27,10 @@ class ContinuousDistribution(Distribution):
     def pdf(self, x: ArrayLike) -> Values:
         """Return the density, which leaves out the atom at zero."""
         return self._on_support(lambda y: np.maximum(self._pdf(y), 0.0), x, 0.0, 0.0)
+
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
+        """Draw the density and mark the atom. Keywords, such as ``label``, go to Matplotlib."""
+        return plot_density(self, ax, style)
 
     def _scale(self) -> float:
         """Return a typical positive value, to start a search from."""

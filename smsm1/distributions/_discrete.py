@@ -1,7 +1,7 @@
 """Distributions of counts, on 0, 1, 2, ..."""
 
 from abc import abstractmethod
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +9,10 @@ from numpy.typing import ArrayLike
 from smsm1._errors import ConvergenceError
 from smsm1._typing import Array, Values
 from smsm1.distributions._base import Distribution
+from smsm1.distributions._plot import plot_masses
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class DiscreteDistribution(Distribution):
@@ -36,6 +40,10 @@ class DiscreteDistribution(Distribution):
             return np.where(y % 1 == 0, np.clip(self._pmf(np.floor(y)), 0.0, 1.0), 0.0)
 
         return Distribution._on_support(mass, k, 0.0, 0.0)
+
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
+        """Draw the probabilities. Keywords, such as ``label``, go to Matplotlib."""
+        return plot_masses(self, ax, style)
 
     def _quantile(self, below: Array, above: Array) -> Array:
         def reached(k: Array, which: Array) -> Array:

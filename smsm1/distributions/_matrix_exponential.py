@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from smsm1._display import Rows
 from smsm1._typing import Array
 from smsm1.distributions._continuous import ContinuousDistribution
 from smsm1.distributions._flow import Flow
@@ -105,3 +106,6 @@ class MatrixExponential(ContinuousDistribution):
 
     def _laplace(self, s: Array) -> Array:
         return self._atom + self._flow.laplace(self._h, s)
+
+    def _facts(self) -> Rows:
+        return [("mean", self.mean), ("atom", self.atom), ("order", self.order)]

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.linalg import block_diag
 
+from smsm1._display import Rows
 from smsm1._errors import ModelError, NotApplicableError
 from smsm1._limits import check_phases
 from smsm1._typing import Array, MatrixLike
@@ -155,6 +156,13 @@ class JointQueue(BaseQueue):
         other._adopt(given, self._loop.scaled(factor), self.time_unit)
         return other
 
+    def _sides(self) -> Rows:
+        return [
+            ("states", len(self._loop.pi)),
+            ("mean gap", self.arrivals.mean),
+            ("mean service", self.service.mean),
+        ]
+
 
 class CustomerClass(NamedTuple):
     """One class of a marked queue: the rates of its arrivals, and its service time."""
@@ -261,3 +269,7 @@ class MarkedQueue(BaseQueue):
     def _with_service_scaled(self, factor: float) -> Self:
         classes = {name: (c.D, c.service._scaled(factor)) for name, c in self._classes.items()}
         return type(self)(self.D0, classes, time_unit=self.time_unit)
+
+    def _sides(self) -> Rows:
+        services = [(f"class {name}", item.service) for name, item in self._classes.items()]
+        return [("arrivals", self.arrivals), *services]

@@ -4,11 +4,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from smsm1._display import Rows, html_table, shown
 from smsm1._errors import ModelError
 from smsm1._limits import check_memory
 from smsm1._typing import Array, Seed, Values
@@ -18,6 +20,10 @@ from smsm1.models._checks import positive, whole
 # How a recipe's keys respond to a change of time scale. Other keys have no dimension.
 _TIMES = frozenset({"mean", "mean_on", "mean_off", "value", "low", "high", "scale", "samples"})
 _RATES = frozenset({"rate", "rates", "Q", "T", "H", "h", "D0", "D1", "batches"})
+# The kinds that are built by a class rather than by a function.
+_CLASSES = frozenset({"mrpme", "ph", "me", "map", "rap", "bmap"})
+_SHOWN_ENTRIES = 9
+_SHOWN_ITEMS = 3
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,31 @@ class Recipe:
             return value * factor if key in _TIMES else value / factor if key in _RATES else value
 
         return Recipe(self.kind, {key: scale(key, value) for key, value in self.arguments.items()})
+
+    def __str__(self) -> str:
+        """Return the call that builds the process, with long arguments cut short."""
+        name = self.kind.upper() if self.kind in _CLASSES else self.kind
+        listed = (
+            _brief(value) if key == "processes" else f"{key}={_brief(value)}"
+            for key, value in self.arguments.items()
+        )
+        return f"{name}({', '.join(listed)})"
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, np.ndarray) and value.ndim:
+        if value.size > _SHOWN_ENTRIES:
+            return f"<{' × '.join(map(str, value.shape))} array>"
+        value = value.tolist()
+    if isinstance(value, Mapping | list | tuple):
+        keyed = isinstance(value, Mapping)
+        limit = _SHOWN_ITEMS if keyed or isinstance(value, tuple) else len(value)
+        parts = [f"{v}: {_brief(value[v])}" if keyed else _brief(v) for v in islice(value, limit)]
+        parts += [f"... {len(value) - limit:,} more"] * (len(value) > limit)
+        return ("{%s}" if keyed else "[%s]") % ", ".join(parts)
+    if hasattr(value, "dist"):
+        return f"<scipy.stats.{value.dist.name}>"
+    return str(value) if isinstance(value, int) else shown(value)
 
 
 class Immutable:
@@ -127,3 +158,13 @@ class Process(Immutable, ABC):
         if math.isinf(self.mean()):
             raise ModelError("The mean is infinite, so it cannot be rescaled. Use a lighter tail.")
         return self._scaled(positive(mean, "mean") / self.mean())
+
+    def _facts(self) -> Rows:
+        """Return what a notebook shows. It must be cheap."""
+        return [("mean", self.mean), ("SCV", self.scv)]
+
+    def __repr__(self) -> str:
+        return shown(lambda: self._recipe)
+
+    def _repr_html_(self) -> str:
+        return html_table(repr(self), self._facts())

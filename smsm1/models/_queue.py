@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any, Self
 
+from smsm1._display import Rows, html_table, text_table
 from smsm1._errors import ModelError
 from smsm1.distributions._matrix_exponential import MatrixExponential
 from smsm1.models._checks import positive
@@ -45,6 +46,20 @@ class BaseQueue(Immutable, ABC):
                 "A mean time is infinite, so no scale gives that load. Use a lighter tail."
             )
         return self._with_service_scaled(positive(rho, "The load") / self.load)
+
+    def _sides(self) -> Rows:
+        """Return the rows of a repr that describe the arrivals and the service."""
+        return [("arrivals", self.arrivals), ("service", self.service)]
+
+    def _facts(self) -> Rows:
+        unit = [("time unit", self.time_unit)] if self.time_unit else []
+        return [*self._sides(), ("load", lambda: self.load), *unit]
+
+    def __repr__(self) -> str:
+        return text_table(type(self).__name__, self._facts())
+
+    def _repr_html_(self) -> str:
+        return html_table(type(self).__name__, self._facts())
 
 
 def unit_label(time_unit: Any) -> str | None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from smsm1._display import Rows
 from smsm1._errors import ModelError
 from smsm1._limits import check_memory
 from smsm1._typing import Array
@@ -18,6 +19,9 @@ if TYPE_CHECKING:
     from smsm1.models._markov_arrivals import BMAP
     from smsm1.models._mrpme import MRPME
     from smsm1.models._renewal import ME, PH
+
+# Beyond this many phases, moments cost too much for a repr.
+_SHOWN_PHASES = 300
 
 
 def marginal_of(kernel: Kernel, start: Array) -> MatrixExponential:
@@ -129,3 +133,12 @@ class RationalProcess(Process):
         from smsm1.models._sampling import sample_process
 
         return sample_process(self, size, rng)
+
+    def _facts(self) -> Rows:
+        if self.phases > _SHOWN_PHASES:
+            return [("phases", self.phases)]
+        return [
+            ("phases", self.phases),
+            *super()._facts(),
+            ("lag-1 correlation", lambda: self.acf(1)),
+        ]
