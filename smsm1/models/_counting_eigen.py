@@ -20,7 +20,7 @@ from smsm1._typing import EPS, Array
 from smsm1.models._counting_block import BlockExponential
 
 _REFINEMENTS = 6
-_REFUSE_ABOVE = 1e-9
+_REFUSE_ABOVE = 1e-10
 _RTOL = 1e-11
 _SERIES_TERMS = 20
 
@@ -28,7 +28,7 @@ _SERIES_TERMS = 20
 class EigenvalueExpansion(BlockExponential):
     """The expansion, which leaves to its base the windows in which its terms cancel.
 
-    Those are windows so short that some phase hardly ever sees an arrival.
+    In those, some starting phase sees far fewer arrivals than the busiest phase would bring.
     """
 
     def __init__(self, D: Array, first: Array, second: Array) -> None:
@@ -40,13 +40,16 @@ class EigenvalueExpansion(BlockExponential):
         values, H, A = self._values, self._H, self._A
         rates, pairs = A @ self._rates, A @ self._second
         coupling = 2 * (A @ self._first @ H) * rates
-        moments, sizes = np.empty((2, 2, len(t), len(values)))
+        moments = np.empty((2, len(t), len(values)))
         for i, window in enumerate(t):
             once = window * _first_difference(values * window)
             twice = window**2 * _second_difference(values[:, None] * window, values * window)
             terms = np.array([once * rates, once * pairs + (twice * coupling).sum(axis=1)])
-            moments[:, i], sizes[:, i] = (terms @ H.T).real, np.abs(terms) @ np.abs(H.T)
-        cancelled = (self._noise * sizes > _RTOL * moments).any(axis=(0, 2))
+            moments[:, i] = (terms @ H.T).real
+        # Rounding is relative to the busiest phase, however rarely it is visited.
+        peak = t * self._rates.max()
+        sizes = np.array([peak, t * self._second.max() + peak * moments[0].max(axis=1)])
+        cancelled = (self._noise * sizes > _RTOL * moments.min(axis=2)).any(axis=0)
         if cancelled.any():
             moments[:, cancelled] = super().moments(t[cancelled])
         return moments[0], moments[1]
@@ -85,8 +88,8 @@ def _diagonalised(D: Array) -> tuple[Array, Array, Array, float]:
         apart = np.abs(gaps) > _REFUSE_ABOVE * scale
         H = H + H @ np.divide(rest, gaps, out=np.zeros_like(rest), where=apart)
     raise NotApplicableError(
-        "The eigenvalue method does not apply: the phase generator has repeated or nearly "
-        "repeated eigenvalues, whose eigenvectors cannot be told apart in double precision. "
+        "The eigenvalue method does not apply: the eigenvectors of the phase generator are too "
+        "close to parallel, as with repeated eigenvalues or long chains of phases. "
         'Use method="expm".'
     )
 

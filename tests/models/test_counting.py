@@ -123,3 +123,11 @@ def test_methods_agree_and_a_stationary_mean_is_linear(seed, m, decades):
     assert_allclose(moments, process.count_moments(t), rtol=1e-10)
     assert_allclose(moments[0] @ process.phase_probabilities, t / process.mean(), rtol=1e-10)
     assert_allclose(process.count_variance(t, "eigenvalue"), process.count_variance(t), rtol=1e-10)
+
+
+def test_expansion_does_not_lean_on_the_block_exponential(monkeypatch):
+    t = [1e-9, 1.5, 1e9]
+    expected = BATCHES.count_moments(t), BATCHES.count_variance(t)
+    monkeypatch.delattr("smsm1.models._counting_block._last_columns")
+    assert_allclose(BATCHES.count_moments(t, "eigenvalue"), expected[0], rtol=1e-13)
+    assert_allclose(BATCHES.count_variance(t, "eigenvalue"), expected[1], rtol=1e-13)
