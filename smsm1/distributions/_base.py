@@ -34,6 +34,16 @@ def moment_order(order: Any) -> int:
     return k
 
 
+def generator(seed: Seed) -> np.random.Generator:
+    """Return the random generator for a seed, or refuse the seed."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ModelError(
+            f"The seed is {seed!r:.40}. Give a whole number from 0 up, or a NumPy Generator."
+        ) from None
+
+
 class Distribution(ABC):
     """A distribution on [0, ∞), with the method names of SciPy's frozen distributions.
 
@@ -170,8 +180,7 @@ class Distribution(ABC):
         """Draw independent values. ``rng`` and SciPy's ``random_state`` mean the same."""
         count = math.prod(np.atleast_1d(1 if size is None else size).tolist())
         check_memory(160.0 * count, f"Drawing {count:,} values", "Draw them in several calls.")
-        generator = np.random.default_rng(random_state if rng is None else rng)
-        return self.isf(1.0 - generator.random(size))
+        return self.isf(1.0 - generator(random_state if rng is None else rng).random(size))
 
     def plot_tail(self, ax: "Axes | None" = None, *, down_to: float = 1e-6, **style: Any) -> "Axes":
         """Draw P(X > x) on a log scale, until it has fallen by the factor ``down_to``.

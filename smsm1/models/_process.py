@@ -14,7 +14,7 @@ from smsm1._display import Rows, html_table, shown
 from smsm1._errors import ModelError
 from smsm1._limits import check_memory
 from smsm1._typing import Array, Seed, Values
-from smsm1.distributions._base import moment_order, shaped
+from smsm1.distributions._base import generator, moment_order, shaped
 from smsm1.models._checks import positive, whole
 
 # How a recipe's keys respond to a change of time scale. Other keys have no dimension.
@@ -151,7 +151,7 @@ class Process(Immutable, ABC):
         """Draw ``size`` successive times, starting in steady state. ``rng`` is a seed."""
         count = whole(size, "size", least=0)
         check_memory(16.0 * count, f"A sample of {count:,} times", "Draw fewer.")
-        return self._sample(count, np.random.default_rng(rng)) if count else np.empty(0)
+        return self._sample(count, generator(rng)) if count else np.empty(0)
 
     def with_mean(self, mean: float) -> Self:
         """Return the same process on another time scale."""

@@ -62,6 +62,13 @@ class BaseQueue(Immutable, ABC):
         return html_table(type(self).__name__, self._facts())
 
 
+def as_queue(value: Any) -> BaseQueue:
+    """Return the value if it is a queue of any kind."""
+    if not isinstance(value, BaseQueue):
+        raise ModelError(f"Expected a queue, such as Queue(arrivals, service), not {value!r:.60}.")
+    return value
+
+
 def unit_label(time_unit: Any) -> str | None:
     """Return a checked label for the unit of time."""
     if time_unit is not None and not isinstance(time_unit, str):

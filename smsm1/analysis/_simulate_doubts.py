@@ -1,0 +1,115 @@
+"""The reasons not to trust a run, from the model and from the run itself."""
+
+import math
+
+import numpy as np
+
+from smsm1._typing import Array
+from smsm1.analysis._simulate_batches import BATCHES
+from smsm1.analysis._simulate_path import SamplePath
+from smsm1.models._dependent import MarkedQueue
+from smsm1.models._process import Process
+from smsm1.models._queue import BaseQueue
+from smsm1.models._rational import RationalProcess
+
+# A batch should span this many times the memory of the model, or of the waits.
+_MEMORIES_PER_BATCH = 8
+_FEWEST_CUSTOMERS = _MEMORIES_PER_BATCH * BATCHES * 4
+# Averages over blocks as long as the memory have about this correlation with the next.
+_CORRELATED = 0.5
+# Eigenvalues cost more than the run beyond this order.
+_LARGEST_ORDER = 600
+_FEWEST_EVENTS = 10
+
+
+def has_infinite_moment(process: Process, k: int) -> bool:
+    """Whether the k-th moment of the process diverges."""
+    return not isinstance(process, RationalProcess) and math.isinf(process.moment(k))
+
+
+def doubts(queue: BaseQueue, path: SamplePath) -> tuple[str, ...]:
+    """Return a message for each reason why the estimates or their intervals may be wrong."""
+    if not queue.load < 1:
+        return (
+            f"The load is {queue.load:.6g}, so the queue has no steady state: waits grow with the "
+            "length of the run, and there are no intervals. Use at_load(0.9), or transient.",
+        )
+    found = [_heavy_tail(queue), _too_short(queue, path), _missing_classes(queue, path)]
+    return tuple(message for message in found if message)
+
+
+def _heavy_tail(queue: BaseQueue) -> str | None:
+    if not has_infinite_moment(queue.service, 4):
+        return None
+    return (
+        "The service time has no fourth moment, so a few huge jobs decide the moments of the "
+        "wait, and their intervals are too narrow. Rely on quantiles, or use solve."
+    )
+
+
+def _too_short(queue: BaseQueue, path: SamplePath) -> str | None:
+    count = len(path.waits) - path.warmup
+    start = f"A run of {count:,} customers is too short for its intervals to be trusted"
+    for name, process in (("arrivals", queue.arrivals), ("service times", queue.service)):
+        memory = _memory(process)
+        if (needed := _MEMORIES_PER_BATCH * BATCHES * memory) > max(count, _FEWEST_CUSTOMERS):
+            return (
+                f"{start}: the {name} stay in one regime for about {memory:.2g} customers. "
+                f"Simulate at least {needed:.2g}, or use solve."
+            )
+    if count < _FEWEST_CUSTOMERS:
+        return f"{start}. Simulate at least {_FEWEST_CUSTOMERS:,}."
+    if _block_correlation(path.waits[path.warmup :]) > _CORRELATED:
+        return f"{start}: the waits are still correlated across it. Simulate ten times as many."
+    for name, process, times, k in (
+        ("gaps", queue.arrivals, path.gaps, 1),
+        ("service times", queue.service, path.service, 2),
+    ):
+        if has_infinite_moment(process, 2 * k):
+            continue
+        ratio = (times.mean() if k == 1 else times @ times / len(times)) / process.moment(k)
+        if not 0.8 < ratio < 1.25:
+            return (
+                f"{start}: rare long {name} matter, and the run's {('mean', 'mean square')[k - 1]} "
+                f"is {ratio:.2g} times the model's. Simulate many more, or use solve."
+            )
+    return None
+
+
+def _memory(process: Process) -> float:
+    """Return the number of customers over which a process forgets its state."""
+    if not isinstance(process, RationalProcess):
+        return 0.0
+    kernel = process._kernel
+    if len(kernel.V) <= _LARGEST_ORDER:
+        return _relaxation(kernel.chain - np.eye(len(kernel.V)))
+    if process.markovian and process.phases <= _LARGEST_ORDER:
+        return _relaxation(process.to_bmap().generator) / process.mean()
+    return 0.0
+
+
+def _relaxation(generator: Array) -> float:
+    """Return the slowest time scale of a generator, leaving out its steady state."""
+    rates = np.sort(np.abs(np.linalg.eigvals(generator)))[1:]
+    return 1 / max(rates[0], 1e-300) if rates.size else 0.0
+
+
+def _block_correlation(waits: Array) -> float:
+    blocks = _MEMORIES_PER_BATCH * BATCHES
+    means = waits[: len(waits) // blocks * blocks].reshape(blocks, -1).mean(axis=1)
+    if np.ptp(means) <= 1e-9 * means.max():
+        return 0.0
+    centred = means / means.mean() - 1
+    return float(centred[1:] @ centred[:-1] / (centred @ centred))
+
+
+def _missing_classes(queue: BaseQueue, path: SamplePath) -> str | None:
+    if not isinstance(queue, MarkedQueue) or path.classes is None:
+        return None
+    counts = np.bincount(path.classes[path.warmup :], minlength=len(queue.classes))
+    if counts.min() >= _FEWEST_EVENTS:
+        return None
+    return (
+        f"Only {counts.min()} customers of class {list(queue.classes)[counts.argmin()]!r} came, "
+        "too few to estimate its times. Simulate more customers."
+    )
