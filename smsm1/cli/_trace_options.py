@@ -1,7 +1,6 @@
 """The argument and options of every command that reads a trace."""
 
 import functools
-import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -42,8 +41,7 @@ def trace_options(function: Callable[..., Any]) -> Callable[..., Any]:
         from smsm1.io._trace_file import read_trace
 
         options = {name: others.pop(name) for name in _OPTIONS}
-        source = sys.stdin.buffer if trace == "-" else trace
-        return function(trace=read_trace(source, **options), **others)
+        return function(trace=read_trace(trace, **options), **others)
 
     command: Callable[..., Any] = with_trace
     for name, settings in reversed(_OPTIONS.items()):

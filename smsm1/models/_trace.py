@@ -55,6 +55,8 @@ class Trace(Immutable):
     notes: tuple[str, ...]
     #: Set by the reader when nothing said what unit the service column is in.
     _service_unit_assumed = False
+    #: The notes about which the reader also warned.
+    _cautions: tuple[str, ...] = ()
 
     def __init__(
         self,

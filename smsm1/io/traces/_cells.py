@@ -1,0 +1,83 @@
+"""What a cell of a table looks like: a number, a date, a missing value or text."""
+
+import re
+import unicodedata
+
+from smsm1.models._units import known_unit
+
+NUMBER, DATE, MISSING, TEXT = "number", "date", "missing", "text"
+
+_MISSING = re.compile(
+    r"|-+|[–—?.]|#?n/?a|<na>|[-+]?(nan|inf|infinity)|nat|null|none|nil|\\n|#[a-z/0]+[!?]", re.I
+)
+#: Digits with any marks between them, an exponent, and a word that may be a unit.
+QUANTITY = re.compile(
+    r"([-+]?(?:\d{1,3}(?: \d{3})+(?:[.,]\d*)?|[.,]?\d[\d.,']*))(e[-+]?\d+)? ?([^\W\d_]*)", re.I
+)
+#: A time of day, or a duration as spreadsheets and pandas write one.
+CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
+_DAY = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)|\d{8}(?=t)"
+    rf"|(?:[a-z]{{3,9}},? )?(?:\d\d?[-/ ]{_MONTH}[-/ ]\d{{2,4}}|{_MONTH} +\d\d?(?:,? \d{{4}})?)"
+)
+#: A date in any usual spelling, with or without the time of day and the zone.
+STAMP = re.compile(
+    rf"\[?(?P<day>{_DAY})"
+    r"(?:[ t:@,_]+(?P<hour>\d\d?)(?::|(?<=t\d\d))(?P<minute>\d\d)"
+    r"(?::?(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)? ?(?P<half>[ap]m)?"
+    r" ?(?P<zone>z|[a-z]{3,4})? ?(?P<offset>[-+]\d\d(?::?\d\d)?)?(?: (?P<year>\d{4}))?)?\]?",
+    re.I,
+)
+
+
+def tidy(cell: str) -> str:
+    """Return a cell without padding, and with plain digits, spaces and minus signs."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
+    return cell.strip().strip("'\"\0\x1a\ufeff")
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or one of the usual words for no value."""
+    return bool(_MISSING.fullmatch(tidy(cell)))
+
+
+def looks_like(cell: str) -> str:
+    """Classify a cell.
+
+    >>> [looks_like(cell) for cell in ("1,5e3", "12 ms", "31.01.2024 10:00", "n/a", "GET")]
+    ['number', 'number', 'date', 'missing', 'text']
+    """
+    cell = tidy(cell)
+    if is_missing(cell):
+        return MISSING
+    if len(cell) > 60:
+        return TEXT
+    if STAMP.fullmatch(cell):
+        return DATE
+    if match := QUANTITY.fullmatch(cell):
+        word = match[3]
+        return NUMBER if not word or known_unit(word) else TEXT
+    return NUMBER if CLOCK.fullmatch(cell) else TEXT
+
+
+def words(name: str) -> list[str]:
+    """Split a column's name into lower-case words.
+
+    >>> words("ResponseTime_ms"), words("gap (µs)")
+    (['response', 'time', 'ms'], ['gap', 'μs'])
+    """
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
+    return re.findall(r"[^\W_]+", spaced.casefold())
+
+
+def unit_in_name(name: str) -> str | None:
+    """Return the unit of time that ends a column's name, as in ``duration_ms``."""
+    parts = words(name)
+    if not parts or "per" in parts or "/" in name:
+        return None
+    # One letter is a unit only if it is the second, or is bracketed: "point_y" is not in years.
+    if len(parts[-1]) == 1 and not name.rstrip().endswith((")", "]")):
+        return "s" if parts[-1] == "s" and len(parts) > 1 else None
+    return None if parts[-2:-1] == ["of"] else known_unit(parts[-1])

@@ -1,0 +1,140 @@
+"""Columns of dates, as nanoseconds since 1970."""
+
+import re
+from collections.abc import Callable, Iterable
+from datetime import datetime
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from smsm1._errors import ModelError
+from smsm1._typing import Array
+from smsm1.io.traces._cells import STAMP, tidy
+from smsm1.io.traces._column import Column, split_integers
+
+_DAY_AND_MONTH = re.compile(r"(\d\d?)([-/.])(\d\d?)[-/.](\d+)")
+# A column that pandas can take as it is: ISO 8601, all with a zone or all without.
+_ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?"
+_PLAIN = {
+    False: re.compile(rf"(?:{_ISO})?\n)*+", re.A),
+    True: re.compile(rf"(?:{_ISO}(?:Z|[-+]\d\d:?\d\d))\n)*+", re.A),
+}
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_ASK = "with time_format= (--time-format)"
+
+
+def compact_format(cells: Array) -> str | None:
+    """Return the format of dates that are written as bare digits, like 20240131."""
+    texts = [str(cell).strip() for cell in cells[:1000]]
+    day = r"(19[7-9]|20[0-9])\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
+    for clock, form in (("", ""), (r"[0-2]\d[0-5]\d", "%H%M"), (r"[0-2]\d([0-5]\d){2}", "%H%M%S")):
+        if sum(bool(re.fullmatch(day + clock, text)) for text in texts) > 0.9 * len(texts):
+            return "%Y%m%d" + form
+    return None
+
+
+class DateColumn(Column):
+    """Dates in the format ``form``, or in any usual one. ``rescan`` yields every cell again."""
+
+    unit = "ns"
+    _remedy = f"Say how the dates are written {_ASK}, as in '%d/%m/%Y %H:%M:%S'."
+
+    def __init__(
+        self, label: str, capacity: int, form: str | None, rescan: Callable[[], Iterable[Array]]
+    ) -> None:
+        super().__init__(label, capacity)
+        self._form, self._rescan = form, rescan
+        self._day_first: bool | None = None
+        self._zones: set[str] = set()
+        self._iso_day = lru_cache(maxsize=2**16)(self._iso_day)  # type: ignore[method-assign]
+
+    def _parse(self, cells: Array) -> tuple[Array, Array]:
+        dates = pd.DatetimeIndex(cells) if cells.dtype.kind == "M" else self._dates(cells)
+        try:
+            values, remainders = split_integers(dates.as_unit("ns").asi8)
+        except pd.errors.OutOfBoundsDatetime:
+            raise ModelError(
+                f"Some dates of {self.label} lie outside the years 1678 to 2261. Remove them."
+            ) from None
+        values[dates.isna()] = np.nan
+        return values, remainders
+
+    def _dates(self, cells: Array) -> pd.DatetimeIndex:
+        if self._form is not None:
+            texts = [tidy(str(cell)) for cell in cells]
+            try:
+                return pd.to_datetime(texts, format=self._form, utc=True, errors="coerce")
+            except (ValueError, re.error) as error:
+                raise ModelError(
+                    f"The time format is not valid ({error}). {self._remedy}"
+                ) from None
+        text = "\n".join(cells) + "\n"
+        zoned = next((zoned for zoned, form in _PLAIN.items() if form.fullmatch(text)), None)
+        if zoned is None:
+            cells = np.array([self._iso(cell) for cell in cells], dtype=object)
+        else:
+            self._zones.add("offset" if zoned else "no zone")
+        return pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
+
+    def _iso(self, cell: str) -> str:
+        """Rewrite a date in ISO 8601, or return nothing if it is not a date."""
+        match = STAMP.fullmatch(tidy(cell))
+        if not match:
+            return ""
+        day, hour, minute, second, fraction, half, zone, offset, year = match.groups("")
+        zone = "offset" if offset or zone.upper() in ("Z", "UTC", "GMT") else zone.upper()
+        self._zones.add(zone or "no zone")
+        hours = int(hour or 0) % 12 + 12 * (half.lower() == "pm") if half else int(hour or 0)
+        clock = f"{hours:02}:{minute or '00'}:{second or '00'}.{fraction[:9] or 0}"
+        return f"{self._iso_day(day, year)}T{clock}{offset or 'Z'}"
+
+    def _iso_day(self, text: str, year: str) -> str:
+        numbers = re.findall(r"\d+", text)
+        if named := [i for i, month in enumerate(_MONTHS, 1) if month in text.lower()]:
+            # System logs leave out the year. Only the gaps matter, so this one serves.
+            day, month = numbers[0], str(named[0])
+            year = numbers[1] if len(numbers) > 1 else year or str(datetime.now().year)
+        elif len(numbers) == 1:
+            year, month, day = text[:4], text[4:6], text[6:]
+        elif len(numbers[0]) == 4:
+            year, month, day = numbers
+        else:
+            if self._day_first is None:
+                self._day_first = self._find_order()
+            day, month, year = numbers if self._day_first else (numbers[1], *numbers[::2])
+        century = "" if len(year) > 2 else "19" if int(year) >= 69 else "20"
+        return f"{century}{year}-{int(month):02}-{int(day):02}"
+
+    def _find_order(self) -> bool:
+        """Whether the day comes before the month, judged from the whole column."""
+        days = set()
+        for cells in self._rescan():
+            for first, mark, second, year in set(_DAY_AND_MONTH.findall("\n".join(cells))):
+                days.add((int(first), int(second), year, mark))
+            evidence = {first > 12 for first, second, *_ in days if max(first, second) > 12}
+            if len(evidence) == 1 or all(day[3] == "." for day in days):
+                order = evidence.pop() if evidence else True
+                self.notes.append(f"Dates are read with the {'day' if order else 'month'} first.")
+                return order
+        if len(days) == 1:
+            return True  # All on one day, so the gaps are the same either way.
+        first, second, year, mark = max(days)
+        raise ModelError(
+            f"The dates of {self.label}, such as {first}{mark}{second}{mark}{year}, may have the "
+            f"day or the month first. Say which {_ASK}, as in '%d/%m/%Y %H:%M:%S' or "
+            "'%m/%d/%Y %H:%M:%S'."
+        )
+
+    def finish(self) -> tuple[Array, Array]:
+        result = super().finish()
+        if len(self._zones) > 1:
+            raise ModelError(
+                f"The dates of {self.label} mix ways of giving the time zone "
+                f"({', '.join(sorted(self._zones))}), so their order is unclear. Give every one "
+                "an offset, such as Z or +01:00."
+            )
+        values = result[0][~np.isnan(result[0])]
+        if self._zones == {"no zone"} and len(values) and np.ptp(values) > 86_400e9:
+            self.notes.append("The dates have no time zone; a change of the clocks is not undone.")
+        return result

@@ -1,0 +1,241 @@
+"""Reading the chosen columns of a table into a trace."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from smsm1._errors import ModelError
+from smsm1._progress import progress
+from smsm1._typing import Array
+from smsm1.io.traces import _arrivals as arrivals
+from smsm1.io.traces._cells import DATE, TEXT
+from smsm1.io.traces._column import Column
+from smsm1.io.traces._dates import DateColumn, compact_format
+from smsm1.io.traces._meaning import epoch_unit, kind_from_values
+from smsm1.io.traces._numbers import NumberColumn
+from smsm1.io.traces._table import GAP_NAMES, STAMP_NAMES, Chunk, Table
+from smsm1.models._trace import Trace
+from smsm1.models._units import checked_unit, convert, known_unit
+
+# A spreadsheet's numbers for the days of the years 1970 to 2100.
+_SERIAL_DAYS = (25_569, 73_051)
+
+
+@dataclass(frozen=True)
+class Request:
+    """The checked options of ``read_trace``."""
+
+    time: Any
+    kind: str | None
+    time_unit: str | None
+    time_format: str | None
+    service: Any
+    service_unit: str | None
+    service_scale: float | None
+    decimal: str | None
+
+
+class Reader:
+    """One reading of a table."""
+
+    def __init__(self, table: Table, request: Request) -> None:
+        self._table, self._request, self.log = table, request, arrivals.Log()
+        self._service = None if request.service is None else table.find(request.service)
+        self._times = table.find_times(request.time, self._service)
+        if self._service in self._times:
+            raise ModelError("The arrivals and the service times need a column each. Name two.")
+        self._time = self._times[0]
+        self._label = table.label(self._time)
+
+    def _chunks(self) -> Iterator[Chunk]:
+        """Yield the arrivals, with date and time of day joined, and any service times."""
+        extra = [] if self._service is None else [self._service]
+        for columns, rows in self._table.chunks(self._times + extra):
+            if len(self._times) == 2:
+                pairs = zip(columns[0], columns[1], strict=True)
+                joined = [f"{str(day).partition('T')[0]} {clock}" for day, clock in pairs]
+                columns = [np.array(joined, dtype=object), *columns[2:]]
+            yield Chunk(columns, rows)
+
+    def _numbers(self, column: int, unit: str | None, precise: bool) -> NumberColumn:
+        table = self._table
+        return NumberColumn(
+            table.label(column),
+            table.length,
+            expected=known_unit(unit) or table.unit(column),
+            decimal=self._request.decimal,
+            separator=table.separator,
+            precise=precise,
+        )
+
+    def _time_column(self, first_cells: Array) -> Column:
+        form, stamps = self._request.time_format, self._request.kind in (None, "timestamps")
+        if stamps and not form and not self._request.time_unit:
+            form = compact_format(first_cells)
+        if not form and self._table.contents[self._time] not in (DATE, TEXT):
+            return self._numbers(self._time, self._request.time_unit, precise=stamps)
+        if not stamps:
+            raise ModelError(f"There are no gaps in {self._label}. Leave out kind= (--kind).")
+        return DateColumn(
+            self._label, self._table.length, form, lambda: (c.columns[0] for c in self._chunks())
+        )
+
+    def _read_columns(self) -> list[Column]:
+        columns: list[Column] = []
+        with progress("Reading", self._table.length, "row") as advance:
+            for cells, rows in self._chunks():
+                if not columns:
+                    columns.append(self._time_column(cells[0]))
+                    if self._service is not None:
+                        unit = self._request.service_unit
+                        columns.append(self._numbers(self._service, unit, precise=False))
+                for column, part in zip(columns, cells, strict=True):
+                    column.add(part, rows)
+                advance(len(rows))
+        return columns
+
+    def _kind(self, column: Column, values: Array) -> str:
+        table, kind = self._table, self._request.kind
+        if isinstance(column, DateColumn):
+            kind, reason = "timestamps", "it holds dates"
+        elif kind:
+            reason = "you said so"
+        elif epoch_unit(values) and np.ptp(np.percentile(values, [5, 95])) < values.mean() / 2:
+            kind, reason = "timestamps", "its values are dates counted from 1970"
+        elif table.has_name(self._time, GAP_NAMES):
+            kind, reason = "gaps", "of its name"
+        elif table.has_name(self._time, STAMP_NAMES):
+            kind, reason = "timestamps", "of its name"
+        else:
+            kind, reason = kind_from_values(values, self._label)
+        meaning = {"gaps": "gaps since the row before", "gaps-to-next": "gaps to the next row"}
+        shown = meaning.get(kind, kind) if self._service is not None else kind.partition("-")[0]
+        self.log.notes.append(f"Read {self._label} as {shown}, because {reason}.")
+        return kind
+
+    def _time_units(self, column: Column, values: Array, kind: str) -> tuple[float, str | None]:
+        """Return the factor that brings the column to the trace's unit, and that unit."""
+        given, named = self._request.time_unit, self._table.unit(self._time)
+        if isinstance(column, DateColumn):
+            unit = checked_unit(given, "time_unit") if given else "s"
+            return convert("ns", unit), unit
+        epoch = epoch_unit(values) if kind == "timestamps" and not column.unit else None
+        if given or column.unit or named:
+            unit = known_unit(given) or given or column.unit or named
+            if epoch and epoch != unit:
+                self.log.caution(
+                    f"The timestamps are taken to be in {unit}, but look like {epoch} since 1970. "
+                    "If they are, say so with time_unit= (--time-unit)."
+                )
+            self.log.notes.append(f"Times are in {unit}.")
+            return 1.0, unit
+        if epoch:
+            self.log.notes.append(f"The timestamps count {epoch} since 1970; times are in s.")
+            return convert(epoch, "s"), "s"
+        serial = _SERIAL_DAYS[0] <= values.min() and values.max() <= _SERIAL_DAYS[1]
+        if serial and kind == "timestamps" and self._table.has_name(self._time, ("date",)):
+            self.log.notes.append("The dates are taken as a spreadsheet's days; times are in s.")
+            return convert("day", "s"), "s"
+        self.log.notes.append("Times have no stated unit; time_unit= (--time-unit) gives them one.")
+        return 1.0, None
+
+    def _service_factor(self, column: Column, time_unit: str | None) -> float | None:
+        """Return what brings the service column to the trace's unit, or None if nothing says."""
+        scale, given = self._request.service_scale, self._request.service_unit
+        if scale and column.unit:
+            raise ModelError(
+                f"The cells of {column.label} carry their unit. Leave out service_scale= "
+                "(--service-scale)."
+            )
+        named = None if scale or self._service is None else self._table.unit(self._service)
+        unit = given or column.unit or named
+        start = f"Service times are {column.label}" + (f" × {scale:g}" if scale else "")
+        if unit and known_unit(time_unit):
+            self.log.notes.append(f"{start}, in {unit}.")
+            return (scale or 1.0) * convert(unit, str(time_unit))
+        if unit:
+            raise ModelError(
+                f"The service times are in {unit}, but the unit of {self._label} is not known. "
+                "Give it with time_unit= (--time-unit)."
+            )
+        how = "" if scale else "which states no unit and is taken to be "
+        self.log.notes.append(f"{start}, {how}in {time_unit or 'the unit of the arrivals'}.")
+        return scale
+
+    def _note_dropped(self, column: Column, dropped: Array, what: str) -> None:
+        if count := int(dropped.sum()):
+            example = (
+                " (first row {:,}: {!r:.40})".format(*column.example) if column.example else ""
+            )
+            self.log.caution(
+                f"Dropped {arrivals.counted(count, 'row')} of {len(dropped):,} without a usable "
+                f"{what} in {column.label}{example}."
+            )
+
+    def _check_enough(self, rows: int) -> None:
+        if rows < 2:
+            raise ModelError(
+                f"{self._table.name} has fewer than two usable rows. "
+                + " ".join([*self.log.cautions, "Give a row for each arrival."])
+            )
+
+    def trace(self) -> Trace:
+        """Read the trace, recording in ``log`` what was assumed and changed."""
+        columns = self._read_columns()
+        self._check_enough(2 * len(columns))
+        values, remainders = columns[0].finish()
+        service = columns[1].finish()[0] if len(columns) > 1 else None
+        timed = ~np.isnan(values)
+        usable = values if timed.all() else values[timed]
+        if len(usable) < 2:
+            self._note_dropped(columns[0], ~timed, "time")
+        self._check_enough(len(usable))
+        kind = self._kind(columns[0], usable)
+        factor, unit = self._time_units(columns[0], usable, kind)
+        if kind != "timestamps" and service is not None:
+            # Differences of timestamps leave the first or the last row without a gap.
+            edge = 0 if kind == "gaps" else -1
+            if not timed[edge]:
+                timed[edge], columns[0].example = True, None
+        self._note_dropped(columns[0], ~timed, "time")
+        keep, scale = timed, None
+        if service is not None:
+            scale = self._service_factor(columns[1], unit)
+            service *= scale or 1.0
+            service[service < 0] = np.nan
+            self._note_dropped(columns[1], timed & np.isnan(service), "service time")
+            keep = timed & ~np.isnan(service)
+            self._check_enough(int(keep.sum()))
+        if kind == "timestamps":
+            values, remainders, service = arrivals.select(keep, values, remainders, service)
+            _check_midnight(columns[0], values)
+            gaps, service = arrivals.gaps_from_timestamps(values, remainders, service, self.log)
+        else:
+            values, service = arrivals.select(timed, values, service)
+            gaps, service = arrivals.gaps_from_gaps(values, service, kind != "gaps", self._label)
+        if not gaps.any():
+            raise ModelError(f"Every arrival in {self._label} is at one time. Check the column.")
+        arrivals.note_oddities(gaps, self.log)
+        for text in self._table.cautions:
+            self.log.caution(text)
+        notes = [*self.log.notes, *(note for column in columns for note in column.notes)]
+        # Dividing by a whole number rounds once, so that 52,000,000 ns is exactly 0.052 s.
+        gaps = gaps / round(1 / factor) if factor < 1 else gaps * factor
+        trace = Trace(gaps, service, time_unit=unit, notes=notes)
+        trace._freeze(
+            _service_unit_assumed=service is not None and scale is None,
+            _cautions=tuple(self.log.cautions),
+        )
+        return trace
+
+
+def _check_midnight(column: Column, values: Array) -> None:
+    if isinstance(column, NumberColumn) and column.has_clock:
+        half_day = convert("h", str(column.unit)) * 12
+        if np.abs(np.diff(values)).max() > half_day:
+            raise ModelError(
+                f"The times of day in {column.label} pass midnight, so their order is unclear. "
+                "Add the column of dates, as in time='date+time' (--time date+time)."
+            )
