@@ -100,7 +100,8 @@ plot_option = click.option(
 
 def read_queue(model: str, load: float | None = None) -> "BaseQueue":
     """Return the queue of the MODEL argument, at the load of ``--load`` if that was given."""
-    from smsm1.io._model_file import load as load_model
+    from smsm1.io._model_file import read_model
 
-    queue = load_model(model)
+    queue, stated_load = read_model(model)
+    load = load or stated_load
     return queue if load is None else queue.at_load(load)

@@ -8,23 +8,20 @@ from typing import Any
 
 import click
 
+from smsm1._display import printable
+
 #: The significant digits of a printed number, unless fewer can be trusted.
 DIGITS = 6
 
 
-def clean(text: object) -> str:
-    """Return text on one line, with control characters spelled out rather than obeyed."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
-
-
 def echo(text: object = "") -> None:
     """Print one line on standard output."""
-    click.echo(clean(text))
+    click.echo(printable(text))
 
 
 def complain(text: object) -> None:
     """Print one line on standard error."""
-    click.echo(clean(text), err=True)
+    click.echo(printable(text), err=True)
 
 
 def shown_warnings() -> list[str]:
@@ -67,7 +64,7 @@ def _width(text: str) -> int:
 
 def echo_table(rows: Sequence[Sequence[object]], align: str = "<>") -> None:
     """Print rows in columns. ``align`` has < or > for each column; its last serves the rest."""
-    cells = [[clean(cell) for cell in row] for row in rows]
+    cells = [[printable(cell) for cell in row] for row in rows]
     count = max(map(len, cells), default=0)
     widths = [max(_width(row[i]) for row in cells if i < len(row)) for i in range(count)]
     sides = align.ljust(count, align[-1])
@@ -98,3 +95,6 @@ def echo_json(payload: Mapping[str, Any]) -> None:
     """
     warnings = list(dict.fromkeys([*payload.get("warnings", ()), *shown_warnings()]))
     click.echo(json.dumps(_strict({**payload, "warnings": warnings}), indent=2, allow_nan=False))
+
+
+clean = printable

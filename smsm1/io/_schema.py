@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from smsm1._errors import ModelError
+from smsm1.io._syntax import read_bytes
 from smsm1.io._tables import as_table, check_keys, located, suggestion
-from smsm1.models._checks import whole
+from smsm1.models._checks import positive, whole
 from smsm1.models._process import Process
 from smsm1.models._queue import BaseQueue, Queue
 
@@ -34,8 +35,11 @@ _SHAPES = (("arrivals", "service"), ("joint",), ("marked",))
 _SETTINGS = ("format", "load", "time_unit")
 
 
-def build_queue(document: Any, folder: Path) -> BaseQueue:
-    """Build the queue of a parsed model file, whose paths are relative to ``folder``."""
+def build_queue(document: Any, folder: Path) -> tuple[BaseQueue, float | None]:
+    """Return the queue of a parsed model file, and the load that it is yet to be rescaled to.
+
+    Paths in the file are relative to ``folder``.
+    """
     _check_format(as_table(document, "A model").get("format"))
     top = check_keys(document, "The model", (), (*sum(_SHAPES, ()), *_SETTINGS))
     tables = tuple(key for shape in _SHAPES for key in shape if key in top)
@@ -53,7 +57,7 @@ def build_queue(document: Any, folder: Path) -> BaseQueue:
     else:
         arrivals, service = (build_process(top[side], side, folder) for side in tables)
         queue = Queue(arrivals, service, time_unit=unit)
-    return queue.at_load(top["load"]) if "load" in top else queue
+    return queue, positive(top["load"], "load") if "load" in top else None
 
 
 def _check_format(given: Any) -> None:
@@ -67,7 +71,9 @@ def _check_format(given: Any) -> None:
 def build_process(table: Any, path: str, folder: Path) -> Process:
     """Build the process of the table at the dotted ``path``."""
     where = f"[{path}]"
-    constructor = _constructor(as_table(table, where).get("kind"), where)
+    if "file" in as_table(table, where):
+        return _referenced(table, where, folder)
+    constructor = _constructor(table.get("kind"), where)
     parameters = inspect.signature(constructor).parameters
     required = [name for name, item in parameters.items() if item.default is item.empty]
     optional = [name for name in parameters if name not in required]
@@ -76,6 +82,32 @@ def build_process(table: Any, path: str, folder: Path) -> Process:
     arguments = {key: _argument(key, value, path, folder) for key, value in given.items()}
     with located(where):
         return constructor(*arguments.pop("processes", ()), **arguments)
+
+
+def _referenced(table: Any, where: str, folder: Path) -> Process:
+    given = check_keys(table, where, ["file"], ["name", "kind"])
+    with located(where):
+        if not all(isinstance(value, str) for value in given.values()):
+            raise ModelError("file, name and kind are text. Write them in quotes.")
+        # A model file that was written on Windows has to open elsewhere too.
+        path = folder / Path(given["file"].strip().replace("\\", "/")).expanduser()
+        try:
+            return process_from_file(path, given.get("name"), given.get("kind"))
+        except OSError as error:
+            raise ModelError(
+                f"{path}: {error.strerror}. A path is relative to the model file."
+            ) from None
+
+
+def process_from_file(path: Path, name: str | None, kind: str | None) -> Process:
+    """Build a process from the file of another program. See ``load_process``."""
+    from smsm1.io._foreign import read_table
+
+    with located(str(path)):
+        table = read_table(read_bytes(path), path.suffix.lower(), name, kind)
+        if "file" in table:
+            raise ModelError("it refers to yet another file. Give that one instead.")
+        return build_process(table, name or "process", path.parent)
 
 
 def _constructor(kind: Any, where: str) -> Callable[..., Process]:
@@ -107,7 +139,7 @@ def _joint(table: Any, unit: Any, folder: Path) -> BaseQueue:
     sides: dict[str, Any] = {}
     for name, side in check_keys(table, "[joint]", ("service", "gap")).items():
         path = f"joint.{name}"
-        if "kind" in as_table(side, f"[{path}]"):
+        if {"kind", "file"} & set(as_table(side, f"[{path}]")):
             sides[name] = build_process(side, path, folder)
         else:
             sides[name] = check_keys(side, f"[{path}]", ("V", "T", "H"), ("D",))

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import sys
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -19,33 +20,31 @@ _TOO_DEEP = f"tables and lists are nested more than {MAX_DEPTH} deep. Flatten th
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
-    """Return the content of a file, refusing one past ``MAX_BYTES`` before it is read."""
-    with open(Path(path).expanduser(), "rb") as file:
-        # A pipe has no size to look up, so the read is bounded too.
-        if os.fstat(file.fileno()).st_size <= MAX_BYTES:
+    """Return the content of a file, or of standard input for "-", if within ``MAX_BYTES``."""
+    if path == "-":
+        data = sys.stdin.buffer.read(MAX_BYTES + 1)
+    else:
+        with open(Path(path).expanduser(), "rb") as file:
             data = file.read(MAX_BYTES + 1)
-            if len(data) <= MAX_BYTES:
-                return data
-    raise TooLargeError(
-        f"{path} is larger than the limit of {MAX_BYTES >> 20} MiB. Check that it is a model "
-        "and not a trace; keep large matrices in a compressed .npz or .mat file."
-    )
+    if len(data) > MAX_BYTES:
+        raise TooLargeError(
+            f"it is larger than the limit of {MAX_BYTES >> 20} MiB. Check that it is a model and "
+            "not a trace; keep large matrices in a compressed .npz or .mat file."
+        )
+    return data
 
 
-def parse(data: bytes, name: str) -> Any:
+def parse(data: bytes) -> Any:
     """Parse TOML or JSON. The content tells which, since no TOML file begins with a brace."""
-    text, encoding = decode(data, name)
+    text, encoding = decode(data, "it")
     try:
-        document = _json(text) if re.match(r"\s*(\{|\[\s*[\[{\]\d-])", text) else _toml(text)
+        document = _json(text) if re.match(r"\s*(\{|\[\s*[{\]\d])", text) else _toml(text)
         labels = _check_tree(document)
     except RecursionError:
-        raise TooLargeError(f"{name}: {_TOO_DEEP}") from None
-    except ValueError as error:
-        kind = type(error) if isinstance(error, ModelError) else ModelError
-        raise kind(f"{name}: {error}") from None
+        raise TooLargeError(_TOO_DEEP) from None
     if encoding.guessed and labels:
         warn(
-            f"{name} is not UTF-8, so it was read as {encoding.name}, which gives "
+            f"it is not UTF-8, so it was read as {encoding.name}, which gives "
             f"{labels[0]!r:.60}. If that is wrong, save the file as UTF-8.",
             DataWarning,
         )
