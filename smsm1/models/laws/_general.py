@@ -1,0 +1,134 @@
+"""Any continuous SciPy distribution as a law."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from smsm1._errors import ModelError
+from smsm1._typing import Array
+from smsm1.models import _checks as check
+from smsm1.models.laws._density import Density
+from smsm1.models.laws._law import finite_moment
+
+
+class General(Density):
+    """Independent times from a frozen continuous SciPy distribution on [0, ∞).
+
+    The density is fitted by piecewise polynomials to rounding error, and moments and transforms
+    are those of the fit. Whether the tail is light or heavy, and which moments are infinite, is
+    read from the density far out.
+
+    Parameters
+    ----------
+    distribution : frozen distribution or str
+        Such as ``scipy.stats.weibull_min(0.7, scale=2)``, or its name in ``scipy.stats``.
+    shapes : sequence of float, optional
+        With a name: the shape parameters, in SciPy's order.
+    loc, scale : float, optional
+        With a name: as in SciPy.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> round(General(stats.weibull_min(0.5, scale=2)).mean(), 12)
+    4.0
+    """
+
+    _frozen: Any
+    #: Y is the frozen distribution, which has loc 0 and scale 1, less _start and over _stretch.
+    _start: float
+    _stretch: float
+
+    def __init__(
+        self, distribution: Any, shapes: Any = (), loc: float = 0.0, scale: float = 1.0
+    ) -> None:
+        family, shapes, loc, scale = _parameters(distribution, shapes, loc, scale)
+        frozen = family(*shapes)
+        start, stop = (float(end) for end in frozen.support())
+        if math.isnan(start):
+            raise ModelError(
+                f"SciPy's {family.name} does not take the shapes {shapes}. Check them."
+            )
+        low = loc + scale * start
+        if low < -1e-14 * abs(loc):
+            raise ModelError(
+                f"This {family.name} distribution reaches down to {low:g}, and a time cannot be "
+                "negative. Shift it with loc, or use a truncated one such as truncnorm."
+            )
+        low = max(low, 0.0)
+        stretch = (stop if stop < math.inf else float(frozen.isf(0.3))) - start
+        self._freeze(_frozen=frozen, _start=start, _stretch=stretch, _unit=scale * stretch)
+        self._freeze(_support=(low, low + scale * (stop - start)))
+        self._freeze(
+            _abscissa=math.inf if stop < math.inf else self._decay() / self._unit,
+            _ends=(self._edge(0.0, 1), self._edge(1.0, -1) if stop < math.inf else ()),
+        )
+        self._named("general", distribution=family.name, shapes=shapes, loc=loc, scale=scale)
+
+    def _standard(self, name: str, y: Array) -> Array:
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            if name in ("ppf", "isf"):
+                return (getattr(self._frozen, name)(y) - self._start) / self._stretch
+            values = getattr(self._frozen, name)(self._start + self._stretch * y)
+        return values * self._stretch if name == "pdf" else values
+
+    def _edge(self, y: float, inward: int) -> tuple[float, ...]:
+        """Return the density at an end of the support, if it has a finite limit there."""
+        near, nearer = self._standard("pdf", y + inward * np.array([1e-9, 1e-13]))
+        return (float(nearer),) if abs(near - nearer) < 1e-6 * nearer else ()
+
+    def _decay(self) -> float:
+        """Return the limit of the slope of -log pdf, from the last octaves where it is finite."""
+        y = np.ldexp(1.0, np.arange(60))
+        logs = self._standard("logpdf", y)
+        count = int(np.append(np.isfinite(logs), False).argmin())
+        slopes = -np.diff(logs[:count]) / y[: max(count - 1, 0)]
+        if count < 4 or slopes[-1] > 1.02 * slopes[-2]:
+            return math.inf
+        # A power in front of the exponential adds a term in 1 / y to the slope.
+        limits = 2 * slopes[1:] - slopes[:-1]
+        steady = limits[-1] > max(0.999 * limits[-2], 0.5 * slopes[-1])
+        return float(limits[-1]) if steady else 0.0
+
+    def _moment(self, k: int) -> float:
+        panels = self._panels
+        rest = self._beyond(panels.end, k)
+        if math.isinf(rest):
+            return math.inf
+        with np.errstate(over="ignore", invalid="ignore"):
+            terms = panels.masses[:, 0] * (self._support[0] / self._unit + panels.nodes) ** k
+            return finite_moment((terms.sum() + rest) * np.float64(self._unit) ** k, k)
+
+
+def _parameters(given: Any, shapes: Any, loc: Any, scale: Any) -> tuple[Any, list, float, float]:
+    """Return the SciPy family, its shapes, and loc and scale."""
+    from scipy import stats
+
+    family = (
+        getattr(stats, given, None) if isinstance(given, str) else getattr(given, "dist", given)
+    )
+    if isinstance(family, stats.rv_discrete):
+        raise ModelError("This distribution is discrete. Use empirical(values) for such times.")
+    if not isinstance(family, stats.rv_continuous):
+        raise ModelError(
+            "General needs a continuous SciPy distribution, such as "
+            f"scipy.stats.weibull_min(0.7, scale=2), not {given!r:.60}."
+        )
+    names = (family.shapes or "").replace(",", " ").split()
+    if hasattr(given, "dist"):
+        values = dict(zip([*names, "loc", "scale"], given.args, strict=False)) | given.kwds
+        shapes = [values[name] for name in names]
+        loc, scale = values.get("loc", 0.0), values.get("scale", 1.0)
+    shapes = list(shapes) if isinstance(shapes, list | tuple | np.ndarray) else [shapes]
+    if len(shapes) != len(names):
+        raise ModelError(
+            f"SciPy's {family.name} has {len(names)} shape parameters ({', '.join(names)}), "
+            f"and {len(shapes)} were given."
+        )
+    shapes = [
+        float(value) if value in (math.inf, -math.inf) else check.number(value, name)
+        for name, value in zip(names, shapes, strict=True)
+    ]
+    return family, shapes, check.number(loc, "loc"), check.positive(scale, "scale")

@@ -1,0 +1,86 @@
+"""Laplace transforms of many point masses, in time that does not grow with their number."""
+
+import numpy as np
+
+from smsm1._typing import EPS, Array
+from smsm1.numerics import _boxes
+from smsm1.numerics._boxes import ANALYSIS, NODES, ORDER
+from smsm1.numerics._elementary import exponential_remainders
+from smsm1.numerics._stacks import chunks, norms
+
+_FEW = 48
+
+
+class PointMasses:
+    """The measure with ``weights`` at the sorted, distinct points ``x`` ≥ 0."""
+
+    def __init__(self, x: Array, weights: Array) -> None:
+        self.x, self.weights = x, weights
+        self._widest = int(np.frexp(x[-1] * np.sqrt(weights @ (x / x[-1]) ** 2))[1]) + 2
+        self._rules: dict[int, tuple[Array, Array]] = {}
+
+    def _rule(self, level: int) -> tuple[Array, Array]:
+        """Return fewer points that integrate e^{-sx} as well, for |s| 2^level ≤ 4."""
+        if level not in self._rules:
+            counts = np.unique(np.floor(np.ldexp(self.x, -level)), return_counts=True)[1]
+            crowded = np.repeat(counts > 2 * ORDER, counts) & (self.x > 0)
+            index, moments = _boxes.box_moments(self.x[crowded], self.weights[crowded, None], level)
+            self._rules[level] = (
+                np.append(self.x[~crowded], np.ldexp(index[:, None] + NODES, level)),
+                np.append(self.weights[~crowded], moments[:, 0] @ ANALYSIS.T),
+            )
+        return self._rules[level]
+
+    def _sums(self, s: Array, remainders: bool) -> Array:
+        result = np.empty((3 if remainders else 1, len(s)), s.dtype)
+        levels = np.minimum(2 - np.frexp(np.maximum(np.abs(s), 1e-300))[1], self._widest)
+        few = len(self.x) <= _FEW
+        for level in [0] if few else np.unique(levels).tolist():
+            which = np.flatnonzero(few | (levels == level))
+            x, weights = (self.x, self.weights) if few else self._rule(level)
+            for part in chunks(len(which), len(x)):
+                z = np.outer(s[which[part]], x)
+                if remainders:
+                    terms = exponential_remainders(z) * x ** np.arange(3)[:, None, None]
+                result[:, which[part]] = (terms if remainders else np.exp(-z)) @ weights
+        return result
+
+    def transform(self, s: Array) -> Array:
+        """Return Σ w e^{-sx}."""
+        if len(self.x) > _FEW and len(s) > _FEW and np.iscomplexobj(s):
+            step = (s[-1] - s[0]).imag / (len(s) - 1)
+            drift = np.abs(s - s[0] - 1j * step * np.arange(len(s))).max()
+            if step > 0 and drift <= 8 * EPS * np.abs(s).max():
+                return self._along_line(s[0], step, len(s))
+        return self._sums(s, remainders=False)[0]
+
+    def remainders(self, s: Array) -> Array:
+        """Return the transform, and those of its tail and of that tail's integral."""
+        return self._sums(s, remainders=True)
+
+    def _along_line(self, first: complex, step: float, count: int) -> Array:
+        """Sum at equally spaced frequencies by FFT, with a Taylor series about each grid point."""
+        size, middle = 4 << (count - 1).bit_length(), count // 2
+        near = slice(int(np.searchsorted(self.x * max(first.real, 0.0), 100.0)))
+        position = self.x[near] * (step * size / (2 * np.pi))
+        cell = np.rint(position)
+        terms = self.weights[near] * np.exp(-(first + 1j * step * middle) * self.x[near])
+        offset, bins = position - cell, (cell % size).astype(np.intp)
+        k = np.arange(count) - middle
+        total, factor = np.zeros(count, complex), np.ones(count, complex)
+        for j in range(1, 15):
+            grid = np.bincount(bins, terms.real, size) + 1j * np.bincount(bins, terms.imag, size)
+            total += factor * np.fft.fft(grid)[k]
+            terms, factor = terms * offset, factor * (-2j * np.pi * k / (size * j))
+        return total
+
+    def matrix_transform(self, A: Array) -> Array:
+        """Return Σ w e^{-Ax} for a stack."""
+        level = min(_boxes.finest_level(norms(A).max()), self._widest)
+        x, weights = self._rule(level)
+        order = np.argsort(x)
+        boxes = {level: _boxes.box_moments(x[order], weights[order, None], level)}
+        cells = (3 * ORDER + len(boxes[level][0])) * A[0].size
+        return np.concatenate(
+            [_boxes.matrix_integrals(boxes, A[p], level)[0] for p in chunks(len(A), cells, 2**20)]
+        )

@@ -1,0 +1,78 @@
+"""Functions of many small matrices at once."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from smsm1._typing import Array
+
+_CONDITION = 300.0
+_TAYLOR = np.array([1 / math.factorial(j) for j in range(20)]).reshape(5, 4)
+
+
+def chunks(count: int, cells_each: float, cells: int = 2**18) -> Iterator[slice]:
+    """Cut ``range(count)`` into slices that hold about ``cells`` numbers each."""
+    step = max(int(cells // max(cells_each, 1)), 1)
+    return (slice(start, start + step) for start in range(0, count, step))
+
+
+def norms(A: Array) -> Array:
+    """Return the largest absolute row sum of each matrix."""
+    return np.abs(A).sum(axis=-1).max(axis=-1)
+
+
+def exponentials(A: Array) -> Array:
+    """Return e^A for a stack, by scaling and squaring a Taylor polynomial.
+
+    It takes only products, which NumPy runs over a whole stack in one call.
+    """
+    m = A.shape[-1]
+    if m == 1:
+        return np.exp(A)
+    squarings = np.maximum(np.frexp(norms(A) / 1.3)[1], 0)
+    powers = np.empty((3, *A.shape), A.dtype)
+    np.multiply(A, np.ldexp(1.0, -squarings)[:, None, None], out=powers[0])
+    np.matmul(powers[0], powers[0], out=powers[1])
+    np.matmul(powers[0], powers[1], out=powers[2])
+    fourth = powers[1] @ powers[1]
+    groups = (_TAYLOR[:, 1:] @ powers.reshape(3, -1).view(float)).view(A.dtype)
+    groups = groups.reshape(5, len(A), m * m)
+    groups[:, :, :: m + 1] += _TAYLOR[:, :1, None]
+    E = groups[4].reshape(A.shape)
+    for group in groups[3::-1]:
+        E = E @ fourth
+        E += group.reshape(A.shape)
+    for done in range(squarings.max()):
+        if (more := squarings > done).all():
+            E = E @ E
+        else:
+            E[more] = E[more] @ E[more]
+    return E
+
+
+def through_eigenvalues(
+    scalar: Callable[[Array], Array], safe: Callable[[Array], Array], A: Array
+) -> Array:
+    """Apply functions to a stack, with the axes (function, matrix, row, column).
+
+    ``scalar`` serves the matrices whose eigenvectors are well conditioned, and ``safe`` the rest.
+    """
+    if A.shape[-1] == 1:
+        return scalar(A.ravel())[:, :, None, None]
+    eigenvalues, V = np.linalg.eig(A)
+    try:
+        inverse = np.linalg.inv(V)
+    except np.linalg.LinAlgError:
+        return safe(A)
+    with np.errstate(over="ignore", invalid="ignore"):
+        good = norms(inverse) <= _CONDITION
+    if not good.any():
+        return safe(A)
+    values = scalar(eigenvalues[good].ravel()).reshape(-1, good.sum(), 1, A.shape[-1])
+    found = (V[good] * values) @ inverse[good]
+    result = np.empty((len(found), *A.shape), A.dtype)
+    result[:, good] = found if np.iscomplexobj(A) else found.real
+    if not good.all():
+        result[:, ~good] = safe(A[~good])
+    return result

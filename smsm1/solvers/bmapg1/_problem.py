@@ -1,0 +1,111 @@
+"""One view of a queue as BMAP/G/1."""
+
+from functools import cached_property
+
+import numpy as np
+
+from smsm1._typing import Array
+from smsm1.models._markov_arrivals import BMAP
+from smsm1.models._queue import BaseQueue, Queue
+from smsm1.models._rational import RationalProcess
+from smsm1.models.laws._law import Law
+from smsm1.models.laws._rational import RationalLaw
+from smsm1.numerics._stacks import chunks
+
+
+def obstacle(queue: BaseQueue) -> str | None:
+    """Say, in a clause without a full stop, why the queue is not a BMAP/G/1 queue."""
+    if not isinstance(queue, Queue):
+        return "it needs service times that do not depend on the arrivals"
+    if not isinstance(queue.arrivals, RationalProcess):
+        return f"it needs BMAP arrivals, and {queue.arrivals._recipe.kind} gaps are not Markovian"
+    if not queue.arrivals.markovian:
+        return "it needs BMAP arrivals, and these have negative rates or probabilities"
+    service = queue.service
+    renewal = isinstance(service, RationalProcess) and len(service._kernel.V) == 1
+    if not (renewal or isinstance(service, Law)):
+        return "it needs independent service times, and these have memory from one to the next"
+    return None
+
+
+class Problem:
+    """The data of a BMAP/G/1 queue, without transient phases. The queue may be overloaded.
+
+    Attributes
+    ----------
+    D0, sizes, blocks
+        The rates without an arrival, the increasing batch sizes, and the D_k stacked to match.
+    service : Law
+        The service time.
+    pi
+        The stationary probabilities of the phases.
+    rate, load
+        Customers per unit of time, and that times the mean service time.
+    """
+
+    def __init__(self, arrivals: BMAP, service: Law) -> None:
+        self.arrivals, self.service = arrivals, service
+        self.D0, self.sizes, self.blocks = arrivals._irreducible()
+        self.phases = len(self.D0)
+        self.pi = arrivals._pi[arrivals._recurrent]
+        self.rate = 1 / arrivals.mean()
+        self.load = service.mean() / arrivals.mean()
+
+    @classmethod
+    def of(cls, queue: BaseQueue) -> "Problem":
+        """Return the view of a queue that has no ``obstacle``."""
+        arrivals, service = queue.arrivals, queue.service
+        if isinstance(service, RationalProcess):
+            service = RationalLaw(service)
+        if not (isinstance(arrivals, RationalProcess) and isinstance(service, Law)):
+            raise TypeError(f"Not a BMAP/G/1 queue: {obstacle(queue)}.")
+        return cls(arrivals.to_bmap(), service)
+
+    @cached_property
+    def generator(self) -> Array:
+        """D = D(1), the generator of the phases."""
+        return with_zero_row_sums(self.D0 + self.blocks.sum(axis=0))
+
+    @cached_property
+    def batch_rates(self) -> Array:
+        """The rate of batches in each phase, -D0 e."""
+        return self.blocks.sum(axis=(0, 2))
+
+    def D(self, z: Array, derivative: int = 0) -> Array:
+        """Return D(z) = D0 + Σ D_k z^k, or a derivative of it, stacked over a vector z."""
+        factors = np.prod(self.sizes[:, None] - np.arange(float(derivative)), axis=1)
+        exponents = np.maximum(self.sizes - derivative, 0)
+        flat = self.blocks.reshape(len(factors), -1) * factors[:, None]
+        values = np.empty((len(z), flat.shape[1]), np.result_type(z, float))
+        gaps, gap = np.unique(np.diff(exponents, prepend=0), return_inverse=True)
+        for part in chunks(len(z), len(factors)):
+            values[part] = np.cumprod((z[part, None] ** gaps)[:, gap], axis=1) @ flat
+        values = values.reshape(len(z), self.phases, self.phases)
+        return values if derivative else values + self.D0
+
+    def D_of_matrix(self, G: Array) -> Array:
+        """Return D[G] = D0 + Σ D_k G^k for a matrix or a stack, by Horner's rule."""
+        gaps = np.diff(self.sizes, prepend=0).tolist()
+        powers = {gap: np.linalg.matrix_power(G, gap) for gap in set(gaps)}
+        total: Array | float = 0.0
+        for block, gap in zip(self.blocks[::-1], gaps[::-1], strict=True):
+            total = (total + block) @ powers[gap]
+        return self.D0 + total
+
+    def A(self, z: Array) -> Array:
+        """Return A(z) = E[e^{D(z) X}], which counts the arrivals in a service, stacked over z."""
+        return self.service._matrix_transform(-self.D(z))
+
+    def on_all_phases(self, values: Array) -> Array:
+        """Widen the last axis to the phases that the user gave, with zeros at transient ones."""
+        wide = np.zeros((*values.shape[:-1], len(self.arrivals.D0)), values.dtype)
+        wide[..., self.arrivals._recurrent] = values
+        return wide
+
+
+def with_zero_row_sums(rates: Array) -> Array:
+    """Overwrite the diagonal so that every row sums to zero."""
+    diagonal = slice(None, None, len(rates) + 1)
+    rates.flat[diagonal] = 0.0
+    rates.flat[diagonal] = -rates.sum(axis=1)
+    return rates
