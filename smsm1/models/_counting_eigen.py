@@ -39,16 +39,16 @@ class EigenvalueExpansion(BlockExponential):
         """Return the two factorial moments, of shape (times, phases)."""
         values, H, A = self._values, self._H, self._A
         rates, pairs = A @ self._rates, A @ self._second
-        coupling = 2 * (A @ self._first @ H) * rates
+        mixing = A @ self._first @ H
         moments = np.empty((2, len(t), len(values)))
         for i, window in enumerate(t):
             once = window * _first_difference(values * window)
             twice = window**2 * _second_difference(values[:, None] * window, values * window)
-            terms = np.array([once * rates, once * pairs + (twice * coupling).sum(axis=1)])
+            terms = np.array([once * rates, once * pairs + 2 * (twice * mixing) @ rates])
             moments[:, i] = (terms @ H.T).real
         # Rounding is relative to the busiest phase, however rarely it is visited.
-        peak = t * self._rates.max()
-        sizes = np.array([peak, t * self._second.max() + peak * moments[0].max(axis=1)])
+        peak, coupled = self._rates.max(), np.abs(mixing).max() * moments[0].max(axis=1)
+        sizes = np.array([t * peak, t * (self._second.max() + coupled)])
         cancelled = (self._noise * sizes > _RTOL * moments.min(axis=2)).any(axis=0)
         if cancelled.any():
             moments[:, cancelled] = super().moments(t[cancelled])
