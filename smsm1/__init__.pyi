@@ -57,6 +57,8 @@ from smsm1.models.laws._families import lognormal as lognormal
 from smsm1.models.laws._families import pareto as pareto
 from smsm1.models.laws._families import uniform as uniform
 from smsm1.models.laws._general import General as General
+from smsm1.report._plots import plot_solution as plot_solution
+from smsm1.report._plots import plot_wait_against_load as plot_wait_against_load
 from smsm1.solvers._choice import solve as solve
 from smsm1.solvers._measures import Diagnostics as Diagnostics
 from smsm1.solvers._solution import Solution as Solution

@@ -2,6 +2,9 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 
@@ -37,8 +40,25 @@ class DataWarning(UserWarning):
     """Something in a trace, or in how a model fits it, deserves a look."""
 
 
+_SINK: ContextVar[list[Warning] | None] = ContextVar("smsm1 warnings", default=None)
+
+
+@contextmanager
+def collected() -> Iterator[list[Warning]]:
+    """Gather the package's warnings instead of showing them. Unlike a filter, it is thread-safe."""
+    found: list[Warning] = []
+    token = _SINK.set(found)
+    try:
+        yield found
+    finally:
+        _SINK.reset(token)
+
+
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Warn, pointing at the first caller outside the package."""
+    if (sink := _SINK.get()) is not None:
+        sink.append(category(message))
+        return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("smsm1", "functools"):

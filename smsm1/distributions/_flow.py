@@ -6,6 +6,7 @@ cached here.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,8 @@ from smsm1._errors import ConvergenceError
 from smsm1._typing import Array
 from smsm1.numerics._gth import gth_inverse
 from smsm1.numerics._ladder import Ladder
+from smsm1.numerics._perron import perron_root
+from smsm1.numerics._sylvester import solve_triangular_sylvester
 
 _CELLS = 2**21
 
@@ -38,6 +41,14 @@ class Flow(ABC):
     @abstractmethod
     def integrate(self, row: Array) -> Array:
         """Return row (-T)⁻¹."""
+
+    @abstractmethod
+    def integrate_column(self, column: Array) -> Array:
+        """Return (-T)⁻¹ column."""
+
+    @abstractmethod
+    def sylvester(self, R: Array) -> Callable[[Array], Array]:
+        """Return the function that takes C to the X with T X + X R = C, for a small R."""
 
     @abstractmethod
     def tail_and_density(self, h: Array, x: Array) -> tuple[Array, Array, Array]:
@@ -78,8 +89,8 @@ def _in_chunks(x: Array, order: int) -> list[Array]:
 class DenseFlow(Flow):
     """A flow with any dense T."""
 
-    def __init__(self, v: Array, T: Array) -> None:
-        self.v, self._T = v, T
+    def __init__(self, v: Array, T: Array, *, inverse: Array | None = None) -> None:
+        self.v, self._T, self._known_inverse = v, T, inverse
 
     @property
     def T(self) -> Array:
@@ -95,14 +106,30 @@ class DenseFlow(Flow):
 
     @cached_property
     def _schur(self) -> tuple[Array, Array]:
-        return scipy.linalg.schur(self._T, output="complex")
+        return scipy.linalg.rsf2csf(*scipy.linalg.schur(self._T))
 
     @cached_property
     def decay_rate(self) -> float:
         return float(-np.linalg.eigvals(self._T).real.max())
 
     def integrate(self, row: Array) -> Array:
+        if self._known_inverse is not None:
+            return row @ self._known_inverse
         return dgetrs(*self._factors, row, trans=1)[0]
+
+    def integrate_column(self, column: Array) -> Array:
+        return dgetrs(*self._factors, column)[0]
+
+    def sylvester(self, R: Array) -> Callable[[Array], Array]:
+        S, Q = self._schur
+        small, P = scipy.linalg.schur(R, output="complex")
+        inverse = Q.conj().T
+
+        def solve(C: Array) -> Array:
+            X = Q @ (solve_triangular_sylvester(S, small, inverse @ (C @ P)) @ P.conj().T)
+            return X if np.iscomplexobj(C) or np.iscomplexobj(R) else X.real
+
+        return solve
 
     def tail_and_density(self, h: Array, x: Array) -> tuple[Array, Array, Array]:
         columns = np.column_stack([h, -self._T @ h])
@@ -154,24 +181,13 @@ class PositiveFlow(DenseFlow):
 
     @cached_property
     def decay_rate(self) -> float:
-        # The Perron root of the inverse, as the limit of ‖X^k‖^(1/k) over repeated squares.
-        X, logarithm = self._inverse, 0.0
-        for step in range(64):
-            norm = X.sum(axis=1).max()
-            logarithm += math.log(norm) / 2.0**step
-            X = X / norm
-            X[X < 1e-150] = 0.0
-            square = X @ X
-            growth = square.sum(axis=1).max()
-            if growth < 1e-100:  # a long chain of equal rates: the diagonal is the spectrum
-                return float(1 / np.abs(np.linalg.eigvals(self._inverse)).max())
-            if np.allclose(square, growth * X, rtol=1e-14, atol=1e-30 * growth):
-                break
-            X = square
-        return math.exp(-logarithm - math.log(growth) / 2.0**step)
+        return 1 / perron_root(self._inverse)
 
     def integrate(self, row: Array) -> Array:
         return (self._inverse @ (row / self.total)) * self.total
+
+    def integrate_column(self, column: Array) -> Array:
+        return ((column * self.total) @ self._inverse) / self.total
 
     def tail_and_density(self, h: Array, x: Array) -> tuple[Array, Array, Array]:
         columns = np.column_stack([np.ones(len(h)), self.exits])

@@ -1,5 +1,6 @@
 """The realisation (V, T, H, D) that the solvers work on. It is valid, and pruned."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -7,14 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs, dtrtrs
 
-from smsm1._typing import Array, Matrix
+from smsm1._typing import EPS, Array, Matrix
 from smsm1.models._checks import off_diagonal
 from smsm1.numerics._gth import gth_inverse, stationary
-
-
-def dense(matrix: Matrix) -> Array:
-    """Return a sparse or dense matrix as an array."""
-    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+from smsm1.numerics._operators import dense as dense
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +93,27 @@ class Kernel:
     def mean(self) -> float:
         """The stationary mean time."""
         return float(self.occupancy @ self.mass)
+
+    @cached_property
+    def noise(self) -> float:
+        """A bound on the error that rounding leaves in the embedded chain's stationary vector."""
+        if self.markovian:
+            return EPS
+        outcomes = np.abs(self.solve(np.eye(len(self.T)))) @ np.abs(self.T) @ np.abs(self.outcomes)
+        rounded = EPS * float((np.abs(self.V) @ outcomes).sum(axis=1).max())
+        n = len(self.V)
+        if n == 1 or self.H.shape[1] != n:
+            return rounded
+        smallest = np.linalg.svd(np.eye(n) - self.chain + self.pi, compute_uv=False)[-1]
+        return rounded * float(np.abs(self.pi).sum()) / max(float(smallest), EPS)
+
+    @cached_property
+    def leak(self) -> Array:
+        """How far rounding may have moved each diagonal entry of T from what its row implies."""
+        rows = np.hstack([self.T, self.H])
+        if not self.markovian:
+            return EPS * np.abs(rows).sum(axis=1)
+        return np.abs([math.fsum(row[row != 0].tolist()) for row in rows])
 
     def step(self, row: Array) -> Array:
         """Return row F, without forming F."""

@@ -22,12 +22,14 @@ from smsm1.models._queue import BaseQueue
 from smsm1.models._rational import RationalProcess
 from smsm1.solvers._measures import Diagnostics, Measures, Options
 from smsm1.solvers._solution import Solution
+from smsm1.solvers.feedback._cost import by_cost
 
 # Each method is a module with ``obstacle`` and ``solve``, imported when it is first needed.
 _MODULES = {
     "schur": "feedback._schur",
     "doubling": "feedback._doubling",
     "structured": "feedback._structured",
+    "shifted-doubling": "feedback._shifted_doubling",
     "matrix-analytic": "bmapg1._method",
     "durand-kerner": "spectral._durand_kerner_method",
     "eigenvalue": "spectral._eigenvalue_method",
@@ -35,6 +37,8 @@ _MODULES = {
 METHODS = tuple(_MODULES)
 # High moments and the far tail may lose this much more than the mean before ``auto`` moves on.
 _TAIL_ALLOWANCE = 100.0
+# Seconds that ``auto`` spends on a method that can gain only a digit or two.
+_PATIENCE = 10.0
 
 
 class _Method(Protocol):
@@ -82,8 +86,8 @@ def solve(
     queue : Queue, JointQueue or MarkedQueue
     method : str
         ``"auto"`` takes the cheapest method whose error estimate reaches ``rtol``. The others are
-        ``"schur"``, ``"doubling"``, ``"structured"``, ``"matrix-analytic"``, ``"durand-kerner"``
-        and ``"eigenvalue"``.
+        ``"schur"``, ``"doubling"``, ``"structured"``, ``"shifted-doubling"``,
+        ``"matrix-analytic"``, ``"durand-kerner"`` and ``"eigenvalue"``.
     rtol : float
         The relative error of the mean wait above which an ``AccuracyWarning`` is given.
     memory_limit : float
@@ -128,39 +132,49 @@ def _shortfall(diagnostics: Diagnostics) -> float:
     return math.inf if math.isnan(sum(errors)) else max(errors)
 
 
-def _candidates(queue: BaseQueue) -> list[str]:
-    """List the methods for ``auto`` to try, cheapest first."""
+def _candidates(queue: BaseQueue) -> dict[str, float]:
+    """Return the methods for ``auto`` to try, cheapest first, with their rough times."""
     if isinstance(queue.arrivals, RationalProcess) and isinstance(queue.service, RationalProcess):
-        from smsm1.solvers.feedback._cost import by_cost
-
         return by_cost(queue)
     if obstacle(queue, "matrix-analytic"):
         raise NotApplicableError(_remedy(queue))
-    return ["matrix-analytic"]
+    return {"matrix-analytic": 0.0}
 
 
 def _first_accurate(queue: BaseQueue, options: Options) -> tuple[Measures, Diagnostics]:
-    solved: list[Measures] = []
+    candidates = _candidates(queue)
+    best: Measures | None = None
     failures: list[Exception] = []
     rejected: dict[str, str] = {}
-    for name in _candidates(queue):
+    for name, seconds in candidates.items():
+        if best and not _worth_trying(name, seconds, best.diagnostics, queue, candidates):
+            continue
         try:
             measures = _method(name).solve(queue, options)
         except (ConvergenceError, TooLargeError) as error:
             failures.append(error)
             rejected[name] = str(error)
             continue
-        solved.append(measures)
-        error_estimate = _shortfall(measures.diagnostics)
-        rejected[name] = f"Its error estimate was {error_estimate:.1e}."
-        # Rounding the data already costs eps / (1 - load); no other method would do much better.
-        if error_estimate <= max(options.rtol, 100 * EPS / (1 - queue.load)):
+        shortfall = _shortfall(measures.diagnostics)
+        if best is None or shortfall < _shortfall(best.diagnostics):
+            best = measures
+        if shortfall <= options.rtol:
             break
-    if not solved:
+        rejected[name] = f"Its error estimate was {shortfall:.1e}."
+    if best is None:
         raise failures[0]
-    best = min(solved, key=lambda measures: _shortfall(measures.diagnostics))
-    del rejected[best.diagnostics.method]
+    rejected.pop(best.diagnostics.method, None)
     return best, replace(best.diagnostics, rejected=rejected) if rejected else best.diagnostics
+
+
+def _worth_trying(
+    name: str, seconds: float, best: Diagnostics, queue: BaseQueue, candidates: dict[str, float]
+) -> bool:
+    """Whether another method is likely to repay its time, given a result that falls short."""
+    if "doubling" in candidates and name != "doubling":
+        return False  # what costs one subtracting method its digits costs the others theirs
+    # Rounding the data already costs eps / (1 - load), whatever the method.
+    return seconds < _PATIENCE or _shortfall(best) > 1e3 * EPS / (1 - queue.load)
 
 
 def _remedy(queue: BaseQueue) -> str:

@@ -1,0 +1,123 @@
+"""Matrices that are multiplied by without being formed.
+
+All of them work with ``@`` on either side of a vector or a matrix. None stands for zero.
+"""
+
+from collections.abc import Callable
+from functools import cache, reduce
+from typing import Any
+
+import numpy as np
+
+from smsm1._typing import Array, Matrix
+
+# With fewer entries than this, a dense product is quicker than any structure.
+_SMALL = 4096
+
+
+class Operator:
+    """A real matrix known by what it, and its transpose, do to columns."""
+
+    __array_ufunc__ = None
+
+    def __init__(
+        self,
+        shape: tuple[int, int],
+        apply: Callable[[Array], Array],
+        apply_transposed: Callable[[Array], Array],
+        form: Callable[[], Array] | None = None,
+    ) -> None:
+        self.shape, self._apply, self._apply_transposed = shape, apply, apply_transposed
+        self._form = form
+
+    @property
+    def T(self) -> "Operator":
+        """The transpose."""
+        return Operator(self.shape[::-1], self._apply_transposed, self._apply)
+
+    def __matmul__(self, X: Array) -> Array:
+        return self._apply(X)
+
+    def __rmatmul__(self, X: Array) -> Array:
+        return self._apply_transposed(X.T).T
+
+    def toarray(self) -> Array:
+        """Form the matrix, working from its shorter side."""
+        if self._form:
+            return self._form()
+        rows, columns = self.shape
+        return self @ np.eye(columns) if columns <= rows else np.eye(rows) @ self
+
+
+def dense(matrix: Matrix) -> Array:
+    """Return an operator, or a sparse or dense matrix, as an array."""
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+@cache
+def _identity(n: int) -> Array:
+    return np.eye(n)
+
+
+def _kronecker(X: Array, before: int, after: int) -> Array:
+    for copies, first in ((before, True), (after, False)):
+        if copies > 1:
+            eye = _identity(copies) if copies <= 64 else np.eye(copies)
+            left, right = (eye, X) if first else (X, eye)
+            X = (left[:, None, :, None] * right[:, None, :]).reshape(copies * len(X), -1)
+    return X
+
+
+def lift(X: Matrix | None, before: int, after: int) -> Matrix | None:
+    """Return I(before) ⊗ X ⊗ I(after)."""
+    copies = before * after
+    if X is None or copies == 1:
+        return X
+    if not isinstance(X, np.ndarray):
+        from scipy.sparse import eye_array, kron
+
+        return kron(eye_array(before), kron(X, eye_array(after)), format="csr")
+    if X.size * copies**2 <= _SMALL:
+        return _kronecker(X, before, after)
+
+    def apply(factor: Array, Y: Array) -> Array:
+        if after == 1 and Y.ndim == 1:
+            return (Y.reshape(before, -1) @ factor.T).ravel()
+        return (factor @ Y.reshape(before, factor.shape[1], -1)).reshape(-1, *Y.shape[1:])
+
+    return Operator(
+        (X.shape[0] * copies, X.shape[1] * copies),
+        lambda Y: apply(X, Y),
+        lambda Y: apply(X.T, Y),
+        lambda: _kronecker(X, before, after),
+    )
+
+
+def product(A: Matrix | None, B: Matrix | None) -> Matrix | None:
+    """Return A B, formed only if both factors are dense and it is no larger than they are."""
+    if A is None or B is None:
+        return None
+    shape = (A.shape[0], B.shape[1])
+    arrays = isinstance(A, np.ndarray) and isinstance(B, np.ndarray)
+    if arrays and shape[0] * shape[1] <= max(_SMALL, A.size, B.size):
+        return A @ B
+    return Operator(shape, lambda Y: A @ (B @ Y), lambda Y: B.T @ (A.T @ Y))
+
+
+def total(A: Matrix | None, B: Matrix | None) -> Any:
+    """Return A + B."""
+    if A is None or B is None:
+        return B if A is None else A
+    if isinstance(A, np.ndarray) and isinstance(B, np.ndarray):
+        return A + B
+    return Operator(A.shape, lambda Y: A @ Y + B @ Y, lambda Y: A.T @ Y + B.T @ Y)
+
+
+def sparse_inverse_of_one_minus(*factors: Matrix) -> Operator:
+    """Return (I - the product of the sparse ``factors``)⁻¹, through a sparse factorisation."""
+    from scipy.sparse import eye_array
+    from scipy.sparse.linalg import splu
+
+    loop = reduce(lambda A, B: A @ B, factors)
+    factored = splu((eye_array(loop.shape[0]) - loop).tocsc())
+    return Operator(loop.shape, factored.solve, lambda Y: factored.solve(Y, "T"))

@@ -1,0 +1,81 @@
+"""Rough, quick solutions of a stable Sylvester equation, by Smith's squared iteration."""
+
+import numpy as np
+from scipy.linalg.lapack import sgetrf, sgetri
+
+from smsm1._errors import ConvergenceError
+from smsm1._typing import Array
+
+_BLOCK = 64
+_MAX_SQUARINGS = 24
+_TOLERANCE = 1e-5
+
+
+def single_inverse(N: Array) -> Array:
+    """Return (I - N)⁻¹ in single precision, for an I - N that is close to an M-matrix.
+
+    It is halved recursively, without pivoting between blocks, which leaves nearly all the work in
+    matrix products. The result is only a starting point: callers must check what it leads to.
+    """
+    n = len(N)
+    if n <= _BLOCK:
+        M = np.negative(N, order="C")
+        M.flat[:: n + 1] += 1
+        return sgetri(*sgetrf(M.T, overwrite_a=True)[:2], overwrite_lu=True)[0].T
+    k = n // 2
+    X = single_inverse(N[:k, :k])
+    across, back = X @ N[:k, k:], N[k:, :k] @ X
+    inverse = np.empty((n, n), np.float32)
+    inverse[k:, k:] = Y = single_inverse(N[k:, k:] + N[k:, :k] @ across)
+    inverse[k:, :k] = Y @ back
+    inverse[:k, k:] = across @ Y
+    inverse[:k, :k] = X + across @ inverse[k:, :k]
+    return inverse
+
+
+class SmithSylvester:
+    """Solves A X + X B = C to about five digits, for stable A and B with rates near ``gamma``.
+
+    With the Cayley transforms E of A and F of B, X is the sum over k of E^k X₀ F^k.
+    """
+
+    def __init__(self, A: Array, B: Array, gamma: float) -> None:
+        self._gamma = gamma
+        self._left, self._right = (single_inverse((X / gamma).astype(np.float32)) for X in (A, B))
+        E, F = 2 * self._left, 2 * self._right
+        E.flat[:: len(E) + 1] -= 1
+        F.flat[:: len(F) + 1] -= 1
+        self._powers = [(E, F)]
+        # Probing with vectors shows how large the next squares are without computing them.
+        rng = np.random.default_rng(0)
+        probes = [1 + rng.standard_normal((len(X), 4), np.float32) for X in (E, F)]
+        probes = [probe / np.linalg.norm(probe) for probe in probes]
+        while (
+            not np.linalg.norm(E @ (E @ probes[0])) * np.linalg.norm(F @ (F @ probes[1]))
+            < _TOLERANCE
+        ):
+            if len(self._powers) == _MAX_SQUARINGS:
+                raise ConvergenceError(
+                    "Smith's iteration did not converge: the model's time scales are too far "
+                    "apart for single precision. Use method='doubling' or method='schur'."
+                )
+            E, F = E @ E, F @ F
+            self._powers.append((E, F))
+
+    def _sum(self, C: Array, transposed: bool) -> Array:
+        def sandwich(left: Array, X: Array, right: Array) -> Array:
+            return left.T @ X @ right.T if transposed else left @ X @ right
+
+        scale = float(np.abs(C).max()) or 1.0
+        X = sandwich(self._left, (C / scale).astype(np.float32), self._right)
+        for E, F in self._powers:
+            X += sandwich(E, X, F)
+        return X.astype(float) * (-2 * scale / self._gamma)
+
+    def solve(self, C: Array) -> Array:
+        """Return X with A X + X B = C."""
+        return self._sum(C, False)
+
+    def solve_adjoint(self, C: Array) -> Array:
+        """Return X with Aᵀ X + X Bᵀ = C."""
+        return self._sum(C, True)

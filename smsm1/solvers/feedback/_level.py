@@ -1,0 +1,105 @@
+"""The stationary level of the loop, from which every measure is read."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from smsm1._limits import check_memory
+from smsm1._typing import Array
+from smsm1.distributions._discrete import DiscreteDistribution
+from smsm1.distributions._flow import Flow
+from smsm1.distributions._matrix_exponential import MatrixExponential
+from smsm1.numerics._operators import total
+from smsm1.solvers._measures import ClassSolution, Diagnostics, Measures, Options
+from smsm1.solvers.feedback._interconnection import Interconnection
+
+_Rates = tuple[Array | None, Array | None]
+
+
+@dataclass
+class Level(Measures):
+    """The time per customer that the loop spends at each level x, by mode.
+
+    Its density is ``v e^{Tx} down`` in the gap modes and ``v e^{Tx} up`` in the service modes,
+    where ``up`` = None is the identity. The row ``idle`` is the time at level zero. A customer's
+    wait is the level when it arrives, and its sojourn the level when its service ends.
+    """
+
+    system: Interconnection
+    flow: Flow
+    down: Array
+    up: Array | None
+    idle: Array
+    diagnostics: Diagnostics
+    options: Options
+
+    def columns(self, rates: _Rates) -> tuple[Array, Any]:
+        """Return H and the atoms d of the level at events with the given rates out of the modes."""
+        down, up = rates
+        if up is not None and self.up is not None:
+            up = self.up @ up
+        if down is None:
+            return total(None, up), np.zeros(np.shape(up)[1:])
+        return total(self.down @ down, up), self.idle @ down
+
+    def _seen_at(self, events: Callable[[Array], _Rates], weights: Array) -> MatrixExponential:
+        """Return the level's distribution at events, counted with ``weights`` by state."""
+
+        def split() -> tuple[Array, Array]:
+            n = len(weights)
+            check_memory(
+                24.0 * n * (n + len(self.down)),
+                f"The split into {n:,} states",
+                "Use h and atom, which are summed over the states.",
+                self.options.memory_limit,
+            )
+            return self.columns(events(np.diag(weights)))
+
+        return MatrixExponential(self.flow, *self.columns(events(weights)), split)
+
+    def waiting(self) -> MatrixExponential:
+        return self._seen_at(self.system.arrival_rates, np.ones(self.system.n))
+
+    def sojourn(self) -> MatrixExponential:
+        return self._seen_at(self.system.departure_rates, np.ones(self.system.A.V.shape[0]))
+
+    def batch_waiting(self) -> MatrixExponential:
+        H, ones = self.system.A.H, np.ones(self.system.n)
+        batches = self.system.time_down @ (H @ ones)
+        return self._seen_at(lambda weights: (H @ weights, None), ones / batches)
+
+    def workload(self) -> MatrixExponential:
+        # The clock runs only in gap modes; a service is added to the work in no time.
+        weights = self.system.mass_down / (self.system.time_down @ self.system.mass_down)
+        return self._seen_at(lambda counted: (counted, None), weights)
+
+    def by_class(self) -> Mapping[str, ClassSolution]:
+        system, queue = self.system, self.system.queue
+        if not hasattr(queue, "classes"):
+            return super().by_class()
+        solutions = {}
+        for position, name in enumerate(queue.classes):
+            members = queue._class_of_state == position  # type: ignore[attr-defined]
+            share = float(system.pi @ members)
+            solutions[name] = ClassSolution(
+                self._seen_at(system.arrival_rates, members / share),
+                self._seen_at(system.departure_rates, members / share),
+                share,
+            )
+        return solutions
+
+    def _count(self, epoch: str) -> DiscreteDistribution:
+        from smsm1.solvers.feedback._queue_length import queue_length
+
+        return queue_length(self, epoch)
+
+    def queue_length(self) -> DiscreteDistribution:
+        return self._count("time")
+
+    def queue_length_at_departures(self) -> DiscreteDistribution:
+        return self._count("departures")
+
+    def queue_length_at_arrivals(self) -> DiscreteDistribution:
+        return self._count("arrivals")

@@ -1,0 +1,106 @@
+"""Shifted doubling in single precision, refined in double: the quick way for two large sides.
+
+The shift leaves a handful of doubling steps, and single precision halves their cost. Newton
+steps, whose Sylvester equations need only be solved roughly, then bring Ψ to full precision.
+Unlike plain doubling it subtracts, so it is for models that are not stiff.
+
+Source of the shift: Guo, Iannazzo and Meini, "On the doubling algorithm for a (shifted)
+nonsymmetric algebraic Riccati equation".
+"""
+
+import numpy as np
+
+from smsm1._errors import ConvergenceError
+from smsm1._progress import progress
+from smsm1._typing import EPS, Array
+from smsm1.models._queue import BaseQueue
+from smsm1.numerics._operators import dense
+from smsm1.numerics._smith import SmithSylvester, single_inverse
+from smsm1.solvers._measures import Diagnostics, Options
+from smsm1.solvers.feedback._cost import check_size, threads_for
+from smsm1.solvers.feedback._interconnection import Interconnection
+from smsm1.solvers.feedback._interconnection import obstacle as obstacle
+from smsm1.solvers.feedback._level import Level
+from smsm1.solvers.feedback._riccati import Riccati
+from smsm1.solvers.feedback._riccati_error import DEEPEST, MomentErrors
+
+_MAX_DOUBLINGS = 24
+_MAX_REFINEMENTS = 8
+_TOO_STIFF = (
+    "Shifted doubling did not converge: the model's time scales are too far apart for single "
+    "precision. Use method='doubling' or method='schur'."
+)
+
+
+def _first_strip(riccati: Riccati, gamma: float) -> tuple[Array, Array, Array, Array]:
+    """Return the blocks E, G, J, F of 2γ(γI - A)⁻¹ - I, for the shifted generator A."""
+    system = riccati.system
+    A_BB, A_BA, A_AB, A_AA = (
+        (X / gamma).astype(np.float32)
+        for X in (
+            dense(system.A_BB),
+            riccati.A_BA + riccati.r_B @ riccati.W,
+            dense(system.A_AB),
+            dense(system.A_AA) - riccati.r_A @ riccati.W,
+        )
+    )
+    P = single_inverse(A_BB)
+    down, up = P @ A_BA, A_AB @ P
+    F = 2 * single_inverse(A_AA + A_AB @ down)
+    G, J = down @ F, F @ up
+    E = 2 * P + G @ up
+    E.flat[:: len(E) + 1] -= 1
+    F.flat[:: len(F) + 1] -= 1
+    return E, G, J, F
+
+
+def _rough_solution(riccati: Riccati, gamma: float) -> tuple[Array, int]:
+    """Double until Ψ is as good as single precision allows."""
+    E, G, J, F = _first_strip(riccati, gamma)
+    with progress("Doubling") as advance:
+        for step in range(1, _MAX_DOUBLINGS + 1):
+            W = single_inverse(G @ J)
+            EW, GF = E @ W, G @ F
+            change = EW @ GF
+            G = G + change
+            advance()
+            # The error of G is about the square of its last change.
+            size = np.linalg.norm(change) / np.linalg.norm(G)
+            if not size > 1e-3:
+                return G.astype(float), step
+            FJW = (F @ J) @ W
+            E, J, F = EW @ E, J + FJW @ E, F @ F + FJW @ GF
+    raise ConvergenceError(_TOO_STIFF)
+
+
+def _refined(riccati: Riccati, psi: Array, linear: SmithSylvester) -> Array:
+    previous = 1.0
+    for _ in range(_MAX_REFINEMENTS):
+        change = linear.solve(riccati.residual(psi))
+        psi = psi - change
+        size = np.linalg.norm(change) / np.linalg.norm(psi)
+        # Each step shrinks the error by about the same factor.
+        if size**2 <= 4 * EPS * previous or 1e-9 > size > previous / 2:
+            return psi
+        previous = size
+    raise ConvergenceError(_TOO_STIFF)
+
+
+def solve(queue: BaseQueue, options: Options) -> Level:
+    """Solve a stable rational queue whose time scales are within a few decades."""
+    system = Interconnection(queue)
+    check_size(system, "shifted-doubling", options)
+    with threads_for(system, "shifted-doubling"), np.errstate(all="ignore"):
+        riccati = Riccati(system)
+        gamma = float(
+            np.sqrt(np.prod([np.abs(k.T.diagonal()).mean() for k in (system.gap, system.service)]))
+        )
+        psi, steps = _rough_solution(riccati, gamma)
+        linear = SmithSylvester(riccati.K(psi), riccati.U(psi), gamma)
+        psi = _refined(riccati, psi, linear)
+        flow = riccati.dense_flow(psi)
+        errors = MomentErrors(riccati, psi, flow, linear)
+        diagnostics = Diagnostics(
+            "shifted-doubling", system.sizes, errors.residual, errors(1), errors(DEEPEST), steps
+        )
+    return Level(system, flow, psi, None, riccati.idle(psi), diagnostics, options)

@@ -1,0 +1,150 @@
+"""The row v e^{Kx} for a K that is too large to form."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from smsm1._errors import ConvergenceError, warn
+from smsm1._limits import check_memory
+from smsm1._progress import progress
+from smsm1._typing import Array
+from smsm1.distributions._flow import DenseFlow, Flow
+from smsm1.numerics._laplace import LaplaceInverter
+from smsm1.numerics._resolvent import ClosedLoop, LowRankSylvester, Resolvent
+from smsm1.numerics._threads import single_threaded
+from smsm1.solvers._measures import Options, trusted_digits
+from smsm1.solvers.feedback._riccati import Riccati
+from smsm1.solvers.feedback._riccati_error import DEEPEST, DEPTH
+
+# Up to this order, squaring the dense K is quicker than inverting the transform.
+_DENSE_ORDER = 400
+# Up to this order, the dense K is a tolerable second resort.
+_FALLBACK_ORDER = 2000
+_TOLERANCE = 1e-8
+
+
+class StructuredFlow(Flow):
+    """Moments come from Woodbury solves with K, and tails from inverting the transform."""
+
+    def __init__(self, riccati: Riccati, psi: Array, loop: ClosedLoop, options: Options) -> None:
+        self.v = riccati.idle(psi) @ riccati.system.A_AB
+        self.total = riccati.system.time_up
+        self._riccati, self._psi, self._loop, self._options = riccati, psi, loop, options
+        self._inverters: dict[bytes, LaplaceInverter] = {}
+        self._vouched, self._errors = DEEPEST, None
+
+    def vouch_up_to(self, order: int, errors: Callable[[int], float]) -> None:
+        """Record that only moments up to ``order`` were checked; deeper ones are when asked for."""
+        self._vouched, self._errors = order, errors
+
+    @cached_property
+    def _deep_error(self) -> float:
+        with single_threaded():
+            return self._errors(DEEPEST) if self._errors else 0.0
+
+    def _check_deep(self, what: str) -> None:
+        if self._deep_error > _TOLERANCE:
+            warn(
+                f"Trust only {trusted_digits(self._deep_error)} digits of {what}, which a slow "
+                "mode of very small weight may dominate. method='doubling' keeps such weights."
+            )
+
+    @cached_property
+    def _dense(self) -> DenseFlow:
+        order = len(self.v)
+        remedy = "Use the distribution's methods, which do not need it, or raise memory_limit."
+        check_memory(
+            24.0 * order**2, f"The dense T of order {order:,}", remedy, self._options.memory_limit
+        )
+        return self._riccati.dense_flow(self._psi)
+
+    @property
+    def T(self) -> Array:
+        return self._dense.T
+
+    @cached_property
+    def _at_zero(self) -> Resolvent:
+        return self._loop.shifted(0.0)
+
+    def integrate(self, row: Array) -> Array:
+        return -self._at_zero.solve_transposed(row)
+
+    def integrate_column(self, column: Array) -> Array:
+        return -self._at_zero.solve(column)
+
+    def moment(self, h: Array, k: int) -> float:
+        if k > self._vouched:
+            self._check_deep(f"moment {k}")
+        with single_threaded():
+            return super().moment(h, k)
+
+    def sylvester(self, R: Array) -> Callable[[Array], Array]:
+        stored = len(R) * (len(self._loop.gain) ** 2 + 4 * len(self.v))
+        solver = LowRankSylvester(self._loop, R, keep=64 * stored < self._options.memory_limit)
+        return lambda C: solver.solve(C.T).T
+
+    @cached_property
+    def _slowest_rate(self) -> float:
+        if len(self.v) <= _DENSE_ORDER // 4:
+            return self._dense.decay_rate
+        from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+
+        inverse = LinearOperator((len(self.v),) * 2, self.integrate, dtype=float)
+        try:
+            with single_threaded():
+                values = eigs(inverse, 1, v0=self.total, ncv=40, return_eigenvectors=False)
+        except ArpackError:
+            raise ConvergenceError(
+                "The decay rate did not converge. Try method='doubling'."
+            ) from None
+        return float((1 / values[0]).real)
+
+    @property
+    def decay_rate(self) -> float:
+        self._check_deep("the decay rate")
+        return self._slowest_rate
+
+    def _transform(self, row: Array, h: Array, s: Array) -> Array:
+        values = np.empty(len(s), complex)
+        with single_threaded(), progress("Transform", len(s), "point") as advance:
+            for i, point in enumerate(s.tolist()):
+                values[i] = -row @ self._loop.shifted(-point).solve(h)
+                advance()
+        return values
+
+    def laplace(self, h: Array, s: Array) -> Array:
+        return self._transform(self.v, h, s)
+
+    def tail_and_density(self, h: Array, x: Array) -> tuple[Array, Array, Array]:
+        tail, density = np.full(len(x), self.total @ h), np.full(len(x), self.v @ h)
+        power, start = np.zeros(len(x)), float(self.total @ h)
+        # Closer to zero than this, nothing has changed to working precision.
+        later = x * np.abs(self._loop.bank.values).max() > 1e-17
+        if later.any():
+            tail[later], density[later], power[later] = self._later(h, x[later])
+        if (tail * np.exp2(power) < DEPTH * start).any():
+            self._check_deep(f"tail probabilities below {DEPTH * start:.0e}")
+        return tail, density, power
+
+    def _later(self, h: Array, x: Array) -> tuple[Array, Array, Array]:
+        if len(h) <= _DENSE_ORDER:
+            return self._dense.tail_and_density(h, x)
+        key = h.tobytes()
+        if key not in self._inverters:
+            self._inverters[key] = LaplaceInverter(
+                lambda s: self._transform(self.total, h, s), -self._slowest_rate
+            )
+        inverter = self._inverters[key]
+        tail, error = inverter.tilted(x)
+        density, power = -inverter.tilted(x, derivative=True)[0], inverter.abscissa * x / np.log(2)
+        poor = ~(error <= _TOLERANCE * tail)
+        if poor.any() and len(h) <= _FALLBACK_ORDER:
+            tail[poor], density[poor], power[poor] = self._dense.tail_and_density(h, x[poor])
+        elif poor.any():
+            worst = float((error[poor] / np.maximum(tail[poor], 1e-300)).max())
+            warn(
+                f"Trust only {trusted_digits(worst)} digits of the tail from {x[poor].min():.4g} "
+                "on, where inverting the transform loses accuracy. method='doubling' keeps it."
+            )
+        return tail, density, power
