@@ -17,8 +17,6 @@ from smsm1._typing import Array
 from smsm1.numerics._walk import TIE
 
 BATCHES = 32
-# The upper end adds this many bursts of the typical size.
-_UNSEEN = 2.0
 
 
 class Batches:
@@ -78,14 +76,17 @@ class Batches:
 
 
 def gamma_interval(
-    value: Array, error: Array, confidence: float, unseen: float
+    value: Array, error: Array, confidence: float, burst: Array | float
 ) -> tuple[Array, Array]:
-    """Return the interval of a non-negative average. ``unseen`` is a burst's size if none came."""
+    """Return the interval of a non-negative average, to which one burst adds at least ``burst``."""
     tail = (1 - confidence) / 2
-    seen = value > 0
+    z, seen = -ndtri(tail), value > 0
     # Student's factor, because the standard error is itself an estimate.
-    relative = error / np.where(seen, value, 1.0) * stdtrit(BATCHES - 1, tail) / ndtri(tail)
-    bursts = np.where(seen, np.where(seen, relative, 1.0) ** -2, 0.0)
-    size = np.where(seen, value * relative**2, unseen)
-    low = gammaincinv(np.maximum(bursts, 1e-3), tail) * np.where(seen, size, 0.0)
-    return low, gammaincinv(bursts + _UNSEEN, 1 - tail) * size
+    relative = (
+        np.where(seen, error, 1.0) / np.where(seen, value, 1.0) * stdtrit(BATCHES - 1, tail) / z
+    )
+    count, size = np.where(seen, relative**-2, 0.0), value * relative**2
+    low = gammaincinv(np.maximum(count, 1e-3), tail) * size
+    # A skewed average moves the upper end by about z² bursts.
+    high = gammaincinv(count + 1, 1 - tail) * size + z**2 * np.maximum(size, burst)
+    return np.minimum(low, value), np.maximum(high, value)

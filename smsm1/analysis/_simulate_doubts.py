@@ -14,7 +14,8 @@ from smsm1.models._rational import RationalProcess
 
 # A batch should span this many times the memory of the model, or of the waits.
 _MEMORIES_PER_BATCH = 8
-_FEWEST_CUSTOMERS = _MEMORIES_PER_BATCH * BATCHES * 4
+_BLOCKS = _MEMORIES_PER_BATCH * BATCHES
+_FEWEST_CUSTOMERS = 4 * _BLOCKS
 # Averages over blocks as long as the memory have about this correlation with the next.
 _CORRELATED = 0.5
 # Eigenvalues cost more than the run beyond this order.
@@ -52,13 +53,18 @@ def _too_short(queue: BaseQueue, path: SamplePath) -> str | None:
     start = f"A run of {count:,} customers is too short for its intervals to be trusted"
     for name, process in (("arrivals", queue.arrivals), ("service times", queue.service)):
         memory = _memory(process)
-        if (needed := _MEMORIES_PER_BATCH * BATCHES * memory) > max(count, _FEWEST_CUSTOMERS):
+        if (needed := _BLOCKS * memory) > max(count, _FEWEST_CUSTOMERS):
             return (
                 f"{start}: the {name} stay in one regime for about {memory:.2g} customers. "
                 f"Simulate at least {needed:.2g}, or use solve."
             )
     if count < _FEWEST_CUSTOMERS:
         return f"{start}. Simulate at least {_FEWEST_CUSTOMERS:,}."
+    if (memory := _backlog_memory(queue, path)) > count / _BLOCKS:
+        return (
+            f"{start}: at this load a backlog lasts about {memory:.2g} customers. "
+            f"Simulate at least {2 * _BLOCKS * memory:.2g}, or use solve."
+        )
     if _block_correlation(path.waits[path.warmup :]) > _CORRELATED:
         return f"{start}: the waits are still correlated across it. Simulate ten times as many."
     for name, process, times, k in (
@@ -94,9 +100,19 @@ def _relaxation(generator: Array) -> float:
     return 1 / max(rates[0], 1e-300) if rates.size else 0.0
 
 
+def _block_means(values: Array) -> Array:
+    return values[: len(values) // _BLOCKS * _BLOCKS].reshape(_BLOCKS, -1).mean(axis=1)
+
+
+def _backlog_memory(queue: BaseQueue, path: SamplePath) -> float:
+    """Return the relaxation time of a reflected Brownian motion like the walk."""
+    drift = queue.arrivals.mean() - queue.service.mean()
+    steps = (_block_means(path.service) - _block_means(path.gaps)) / drift
+    return float(2 * steps.var() * (len(path.gaps) // _BLOCKS))
+
+
 def _block_correlation(waits: Array) -> float:
-    blocks = _MEMORIES_PER_BATCH * BATCHES
-    means = waits[: len(waits) // blocks * blocks].reshape(blocks, -1).mean(axis=1)
+    means = _block_means(waits)
     if np.ptp(means) <= 1e-9 * means.max():
         return 0.0
     centred = means / means.mean() - 1

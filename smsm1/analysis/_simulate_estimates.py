@@ -131,7 +131,7 @@ class Intervals:
         if self._distribution._diverges(k):
             return Estimate(math.inf, math.inf, math.inf, 0.0)
         value, error = self._batches.average(self._batches.sums(lambda x: x**k)[None])
-        low, high = gamma_interval(value, error, self._confidence, math.inf)
+        low, high = gamma_interval(value, error, self._confidence, np.where(value, 0.0, np.inf))
         return self._estimate(np.zeros(()), value, low, high, error)
 
     def mean(self) -> Estimate:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from smsm1._display import Rows, html_table, one_line
-from smsm1._errors import ModelError
+from smsm1._errors import ConvergenceError, ModelError
 from smsm1._limits import check_memory
 from smsm1._typing import Array, Seed, Values
 from smsm1.distributions._plot import plot_tail
@@ -32,6 +32,15 @@ def moment_order(order: Any) -> int:
     if k < 0:
         raise ModelError(f"The order of a moment must be a whole number from 0 up, not {order!r}.")
     return k
+
+
+def finite_moment(value: float, k: int) -> float:
+    """Return a moment that is known to be finite, or refuse it if it overflowed."""
+    if not math.isfinite(value):
+        raise ConvergenceError(
+            f"Moment {k} is finite but overflows double precision. Use a larger time unit."
+        )
+    return float(value)
 
 
 def generator(seed: Seed) -> np.random.Generator:

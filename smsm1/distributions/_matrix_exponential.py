@@ -3,13 +3,19 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from smsm1._display import Rows
+from smsm1._limits import check_memory
 from smsm1._typing import Array
 from smsm1.distributions._continuous import ContinuousDistribution
 from smsm1.distributions._flow import Flow
+from smsm1.numerics._statespace import signals, to_control
+
+if TYPE_CHECKING:
+    from smsm1.distributions._reduction import ReducedDistribution
 
 #: Computes (H, d) on demand; with long batches H is far larger than the rest.
 Split = Callable[[], tuple[Array, Array]]
@@ -81,6 +87,62 @@ class MatrixExponential(ContinuousDistribution):
     def decay_rate(self) -> float:
         """The η for which the tail falls like e^{-ηx}."""
         return self._flow.decay_rate if self._h.any() else math.inf
+
+    def to_statespace(self) -> Any:
+        """Return a scalar ``control.StateSpace`` whose step response is the cdf.
+
+        Its transfer function is ``laplace``, and its feedthrough is the atom.
+
+        >>> from smsm1 import exponential
+        >>> exponential(rate=4).marginal.to_statespace().poles().real
+        array([-4.])
+        """
+        check_memory(
+            32.0 * self.order**2, f"A system of order {self.order:,}", "Use cdf and laplace."
+        )
+        return to_control(
+            self.v[None, :],
+            self.T,
+            self.h[:, None],
+            np.array([[self.atom]]),
+            name="distribution",
+            inputs=["impulse"],
+            states=signals("mode", self.order),
+            outputs=["density"],
+        )
+
+    def minimal(self) -> "MatrixExponential":
+        """Return the same distribution without the modes that have no effect on it.
+
+        A smaller realisation is accepted only if three moments, and the tail down to 1e-12, agree
+        to nine digits. Otherwise this one is returned. The split by state is not kept.
+
+        >>> from smsm1 import hyperexponential
+        >>> hyperexponential([0.2, 0.3, 0.5], [1, 1, 4]).marginal.minimal().order
+        2
+        """
+        from smsm1.distributions._reduction import minimal
+
+        return minimal(self)
+
+    def balanced_truncation(
+        self, order: int | None = None, *, tolerance: float | None = None
+    ) -> "ReducedDistribution":
+        """Return an approximation with fewer modes, and the same atom, mass and mean.
+
+        Give the largest ``order``, or a ``tolerance`` for the result's ``error_bound``, which
+        bounds the absolute error of its cdf. A density that goes negative gives an
+        ``AccuracyWarning``, and shows in the result's ``negative_mass``.
+
+        >>> from smsm1 import hyperexponential
+        >>> full = hyperexponential([0.25] * 4, [1, 2, 3, 4]).marginal
+        >>> small = full.balanced_truncation(2)
+        >>> abs(small.sf(1) - full.sf(1)) < small.error_bound < 0.01
+        True
+        """
+        from smsm1.distributions._reduction import balanced_truncation
+
+        return balanced_truncation(self, order, tolerance)
 
     def _sf_and_pdf(self, x: Array) -> tuple[Array, Array]:
         tail, density, power = self._flow.tail_and_density(self._h, x)

@@ -2,13 +2,13 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from smsm1._errors import ModelError
-from smsm1._limits import check_phases
+from smsm1._limits import MAX_PHASES, check_memory, check_phases
 from smsm1._typing import Array, MatrixLike
 
 
@@ -46,11 +46,12 @@ def place(name: str, index: tuple[int, ...] | Array) -> str:
 
 
 def _array(value: MatrixLike, name: str) -> Array:
+    shape = getattr(value, "shape", ())
+    if len(shape) == 2 and max(shape) > MAX_PHASES:
+        check_phases(min(shape), name)
+        check_memory(16.0 * shape[0] * shape[1], name, "Use a smaller model.")
     if hasattr(value, "toarray"):
-        check_phases(min(value.shape), name)
         value = value.toarray()
-    elif isinstance(value, np.ndarray) and value.ndim == 2:
-        check_phases(min(value.shape), name)
     try:
         array = np.array(value)
         if array.dtype.kind == "O" and not isinstance(value, Mapping):
@@ -111,7 +112,7 @@ def matrix(
     """Return a finite matrix. A flat list serves for a single row or column."""
     array = _array(value, name)
     if array.ndim < 2:
-        array = array.reshape((-1, 1) if rows == array.size else (1, -1))
+        array = array.reshape((-1, 1) if rows == array.size or columns == 1 else (1, -1))
     wanted = (rows or len(array), columns or array.shape[-1])
     if array.shape != wanted:
         raise ModelError(
@@ -129,6 +130,7 @@ def square(value: MatrixLike, name: str) -> Array:
             f"{name} has shape {array.shape[0]} × {array.shape[1]}, but must be square. "
             "Give one row and one column for each phase."
         )
+    check_phases(len(array), name)
     return array
 
 
@@ -148,3 +150,25 @@ def nonnegative(array: Array, name: str, remedy: str = "Give zero or more.") -> 
             raise ModelError(f"{place(name, index)} is negative: {array[tuple(index)]:g}. {remedy}")
         array[array < 0] = 0.0
     return array
+
+
+def batch_sizes(given: Mapping | Sequence | Array, name: str) -> dict[int, object]:
+    """Return ``{size: value}`` in order of size, from a mapping or a list that starts at 1."""
+    if isinstance(given, Mapping):
+        pairs = [
+            (
+                whole(int(key) if str(key).strip().isdecimal() else key, f"A size in {name}"),
+                item,
+            )
+            for key, item in given.items()
+        ]
+    elif isinstance(given, list | tuple) or np.ndim(given):
+        pairs = list(enumerate(given, start=1))
+    else:
+        pairs = []
+    if not pairs or len(dict(pairs)) < len(pairs) or max(size for size, _ in pairs) > 2**53:
+        raise ModelError(
+            f"{name} must give each batch size once: as {{size: value}}, with sizes from 1 to "
+            "2^53, or as a list that starts at size 1."
+        )
+    return dict(sorted(pairs, key=lambda pair: pair[0]))

@@ -13,10 +13,12 @@ from smsm1._display import Rows
 from smsm1._errors import ModelError, NotApplicableError
 from smsm1._limits import check_phases
 from smsm1._typing import Array, MatrixLike
+from smsm1.distributions._matrix_exponential import read_only
 from smsm1.models import _checks as check
-from smsm1.models._kernel import Kernel, chain_stationary, dense
+from smsm1.models._kernel import Kernel
+from smsm1.models._loop import Loop, recurrent_loop, side
 from smsm1.models._markov_arrivals import MAP
-from smsm1.models._mrpme import MRPME, balanced, checked_kernel
+from smsm1.models._mrpme import MRPME
 from smsm1.models._operations import renewal_kernel
 from smsm1.models._positivity import check_densities
 from smsm1.models._process import Process
@@ -24,82 +26,8 @@ from smsm1.models._queue import BaseQueue, as_process, unit_label
 from smsm1.models._rational import RationalProcess
 from smsm1.models._repair import close_generator
 from smsm1.models._structure import (
-    check_single_unit_eigenvalue,
-    recurrent_class,
-    restricted,
-    state_graph,
+    balanced,
 )
-from smsm1.numerics._graph import reachable
-
-
-class Loop(NamedTuple):
-    """A service that takes n states to n′, a gap that takes them back, and the stationary row."""
-
-    service: Kernel
-    gap: Kernel
-    pi: Array
-
-    def scaled(self, factor: float) -> "Loop":
-        """Return the loop with services ``factor`` times as long."""
-        return self._replace(service=self.service.scaled(factor))
-
-    def service_sequence(self) -> Kernel:
-        """Return the service times on their own."""
-        return _followed_by(self.service, self.gap, self.pi)
-
-    def gap_sequence(self) -> Kernel:
-        """Return the gaps on their own, on the n′ states that follow a service."""
-        return _followed_by(self.gap, self.service, self.service.step(self.pi))
-
-
-def _followed_by(first: Kernel, second: Kernel, pi: Array) -> Kernel:
-    D = None if first.D is None else dense(first.D) @ second.chain
-    markovian = first.markovian and second.markovian
-    return Kernel(first.V, first.T, first.H @ second.chain, D, markovian).knowing(pi=pi)
-
-
-def _side(given: Any, name: str) -> Kernel:
-    if isinstance(given, RationalProcess):
-        process = given if isinstance(given, MRPME) else _as_written(given)
-        given = (process.V, process.T, process.H, process.D)
-    elif isinstance(given, Mapping) and {"V", "T", "H"} <= set(given) <= {"V", "T", "H", "D"}:
-        given = tuple(given.get(key) for key in "VTHD")
-    if not isinstance(given, tuple | list) or len(given) not in (3, 4):
-        raise ModelError(
-            f"{name} must be a rational process, the matrices (V, T, H) or (V, T, H, D), or a "
-            "mapping with those keys."
-        )
-    try:
-        V, T, H, D = (*given, None)[:4]
-        return checked_kernel(V, T, H, D, square=False)
-    except ModelError as error:
-        raise type(error)(f"{name}: {error}") from None
-
-
-def _as_written(process: RationalProcess) -> MRPME:
-    """Keep the phases of a MAP or RAP as its states, so that they match the other side's."""
-    D1 = getattr(process, "D1", None)
-    if D1 is None:
-        return process.to_mrpme()
-    kernel = Kernel(np.eye(len(D1)), process.D0, D1, None, process.markovian)  # type: ignore[attr-defined]
-    return MRPME._from_kernel(kernel)
-
-
-def _recurrent_loop(service: Kernel, gap: Kernel) -> Loop:
-    name = "A service followed by a gap"
-    if service.markovian and gap.markovian:
-        states = recurrent_class(service.chain @ gap.chain, name, "states")
-        between = np.flatnonzero(service.chain[states].any(axis=0))
-    else:
-        cycle = service.chain @ gap.chain
-        check_single_unit_eigenvalue(cycle, name.lower())
-        forward = state_graph(service)
-        seeds = np.abs(chain_stationary(cycle, False)) > 1e-15
-        states = np.flatnonzero(reachable(forward @ state_graph(gap), seeds))
-        between = np.flatnonzero(forward[states].any(axis=0))
-    service, gap = restricted(service, states, between), restricted(gap, between, states)
-    pi = chain_stationary(service.chain @ gap.chain, service.markovian and gap.markovian)
-    return Loop(service, gap, pi)
 
 
 class JointQueue(BaseQueue):
@@ -128,14 +56,14 @@ class JointQueue(BaseQueue):
     _loop: Loop
 
     def __init__(self, service: Any, gap: Any, *, time_unit: str | None = None) -> None:
-        first, second = _side(service, "service"), _side(gap, "gap")
+        first, second = side(service, "service"), side(gap, "gap")
         if (len(first.V), first.H.shape[1]) != (second.H.shape[1], len(second.V)):
             raise ModelError(
                 f"The service takes {len(first.V)} states to {first.H.shape[1]}, so the gap must "
                 f"take {first.H.shape[1]} back to {len(first.V)}; it takes {len(second.V)} to "
                 f"{second.H.shape[1]}. Match the rows of each V to the columns of the other H."
             )
-        loop = _recurrent_loop(balanced(first), balanced(second))
+        loop = recurrent_loop(balanced(first), balanced(second))
         for name, kernel in (("service", loop.service_sequence()), ("gap", loop.gap_sequence())):
             if not kernel.markovian:
                 check_densities(kernel, kernel.pi, f"the {name}")
@@ -180,7 +108,6 @@ def _customer_class(given: Any, name: str, phases: int) -> CustomerClass:
         )
     label = f"D of class {name!r}"
     D = check.nonnegative(check.matrix(given[0], label, phases, phases), label)
-    D.flags.writeable = False
     service = as_process(given[1], f"The service of class {name!r}")
     if not isinstance(service, RationalProcess):
         raise NotApplicableError(
@@ -236,7 +163,7 @@ class MarkedQueue(BaseQueue):
     @property
     def classes(self) -> Mapping[str, CustomerClass]:
         """The classes by name."""
-        return MappingProxyType(self._classes)
+        return MappingProxyType({n: c._replace(D=read_only(c.D)) for n, c in self._classes.items()})
 
     @cached_property
     def _targets(self) -> dict[str, Array]:

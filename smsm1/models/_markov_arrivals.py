@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from smsm1._errors import ModelError
+from smsm1._limits import check_memory
 from smsm1._typing import Array, MatrixLike, Values
 from smsm1.models import _checks as check
 from smsm1.models import _counting
@@ -17,32 +17,10 @@ from smsm1.models._kernel import Kernel, has_markov_signs
 from smsm1.models._positivity import check_densities
 from smsm1.models._rational import RationalProcess
 from smsm1.models._repair import close_generator
-from smsm1.models._structure import check_absorbing, check_stable, pruned, recurrent_class
+from smsm1.models._structure import balanced, check_absorbing, check_stable, pruned, recurrent_class
 from smsm1.numerics._gth import stationary
 
 _NO_NEGATIVE_RATES = "A rate cannot be negative. If the entry is meant, use a RAP."
-
-
-def batch_sizes(given: Mapping | Sequence | Array, name: str) -> dict[int, object]:
-    """Return ``{size: value}`` in order of size, from a mapping or a list that starts at 1."""
-    if isinstance(given, Mapping):
-        pairs = [
-            (
-                check.whole(int(key) if str(key).strip().isdecimal() else key, f"A size in {name}"),
-                item,
-            )
-            for key, item in given.items()
-        ]
-    elif isinstance(given, list | tuple) or np.ndim(given):
-        pairs = list(enumerate(given, start=1))
-    else:
-        pairs = []
-    if not pairs or len(dict(pairs)) < len(pairs) or max(size for size, _ in pairs) > 2**53:
-        raise ModelError(
-            f"{name} must give each batch size once: as {{size: value}}, with sizes from 1 to "
-            "2^53, or as a list that starts at size 1."
-        )
-    return dict(sorted(pairs, key=lambda pair: pair[0]))
 
 
 class BMAP(RationalProcess):
@@ -70,13 +48,14 @@ class BMAP(RationalProcess):
     _rate_attributes: tuple[str, ...] = ("D0", "_blocks")
 
     def __init__(self, D0: MatrixLike, batches: Mapping | Sequence | Array) -> None:
-        by_size = batch_sizes(batches, "batches")
+        by_size = check.batch_sizes(batches, "batches")
         self._build(D0, {size: (f"D{size}", Dk) for size, Dk in by_size.items()}, "D0 + ΣDk")
         self._named("bmap", D0=self.D0, batches=dict(self.batches))
 
     def _build(self, D0: MatrixLike, named: dict[int, tuple[str, MatrixLike]], total: str) -> None:
         D0 = check.square(D0, "D0")
         m = len(D0)
+        check_memory(24.0 * len(named) * m * m, "This process", "Use fewer phases or batch sizes.")
         blocks = [
             check.nonnegative(check.matrix(Dk, name, m, m), name, _NO_NEGATIVE_RATES)
             for name, Dk in named.values()
@@ -222,7 +201,7 @@ class RAP(RationalProcess):
             kernel = MAP(D0, D1)._kernel
         else:
             check_stable(D0, "D0")
-            kernel = pruned(Kernel(identity, D0, D1, None, False), "D0 and D1")
+            kernel = balanced(pruned(Kernel(identity, D0, D1, None, False), "D0 and D1"))
             check_densities(kernel, kernel.pi, "D0 and D1")
         self._freeze(D0=D0, D1=D1, _kernel=kernel)
         self._named("rap", D0=D0, D1=D1)

@@ -1,6 +1,6 @@
 """The general Markov renewal process with a matrix-exponential kernel."""
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from smsm1.models._kernel import Kernel, dense, has_markov_signs
 from smsm1.models._positivity import check_densities
 from smsm1.models._rational import RationalProcess
 from smsm1.models._repair import close_generator, unit_rows
-from smsm1.models._structure import check_absorbing, check_stable, pruned
+from smsm1.models._structure import balanced, check_absorbing, check_stable, pruned
+from smsm1.numerics._statespace import from_control
 
 
 class MRPME(RationalProcess):
@@ -49,6 +50,31 @@ class MRPME(RationalProcess):
         if not kernel.markovian:
             check_densities(kernel, kernel.pi, "V, T and H")
         self._adopt(given, kernel)
+
+    @classmethod
+    def from_statespace(cls, system: Any) -> Self:
+        """Build from a ``control.StateSpace`` or a scalar ``control.TransferFunction``.
+
+        The system must be stable and square, its impulse response must not go negative, and each
+        column of its steady-state gain must sum to 1.
+
+        >>> import control
+        >>> round(MRPME.from_statespace(control.tf([2], [1, 3, 2])).mean(), 12)
+        1.5
+        """
+        V, T, H, D = from_control(system)
+        if not T.size or len(V) != H.shape[1]:
+            raise ModelError(
+                f"The system has {len(V)} inputs, {H.shape[1]} outputs and {len(T)} states. A "
+                "kernel needs as many outputs as inputs, and at least one state."
+            )
+        try:
+            return cls(V, T, H, D)
+        except ModelError as error:
+            raise type(error)(
+                "The system is not the kernel of a process, whose steady-state gain has columns "
+                f"that sum to 1. With T = Aᵀ, V = Bᵀ and H = Cᵀ: {error}"
+            ) from None
 
     def _adopt(self, given: Kernel, kernel: Kernel) -> None:
         n = len(given.V)
@@ -111,14 +137,3 @@ def _is_normalised(V: Array, T: Array, H: Array, D: Array | None, leak: Array) -
         return False
     with np.errstate(all="ignore"):
         return bool(np.abs(Kernel(V, T, H, D, False).chain.sum(axis=1) - 1).max() < 1e-12)
-
-
-def balanced(kernel: Kernel) -> Kernel:
-    """Rescale the modes of a kernel with no negative entry, so that it is Markovian."""
-    V, T, H, D = kernel.V, kernel.T, kernel.H, kernel.D
-    if kernel.markovian or not has_markov_signs(V, T, H, D) or kernel.mass.min() <= 0:
-        return kernel
-    mass = kernel.mass
-    H = H / mass[:, None]
-    T = check.off_diagonal(T * mass / mass[:, None])
-    return Kernel(V * mass, T - np.diag(T.sum(axis=1) + H.sum(axis=1)), H, D, True)

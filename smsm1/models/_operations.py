@@ -10,7 +10,7 @@ from smsm1._limits import check_memory, check_phases
 from smsm1._typing import Array, MatrixLike
 from smsm1.models import _checks as check
 from smsm1.models._kernel import Kernel, dense
-from smsm1.models._markov_arrivals import BMAP, arrival_process, batch_sizes
+from smsm1.models._markov_arrivals import BMAP, arrival_process
 from smsm1.models._mrpme import MRPME
 from smsm1.models._process import Process
 from smsm1.models._rational import RationalProcess
@@ -101,7 +101,7 @@ def with_batches(process: Process, sizes: Mapping | Sequence | Array) -> Rationa
     0.5
     """
     source = rational(process, "with_batches")
-    given = batch_sizes(sizes, "sizes")
+    given = check.batch_sizes(sizes, "sizes")
     counts = np.array(list(given))
     probs = check.nonnegative(check.vector(list(given.values()), "sizes"), "sizes")
     probs = unit_rows(probs[None, :], "sizes")[0]

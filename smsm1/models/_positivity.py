@@ -11,41 +11,33 @@ from smsm1._errors import AccuracyWarning, ModelError, warn
 from smsm1._typing import EPS, Array
 from smsm1.models._kernel import Kernel
 from smsm1.numerics._ladder import Ladder
+from smsm1.numerics._probe import probe_times
 
 _DEPTH = 3
 _BRANCHES = 6
 # A dip below this share of the density nearby is what four-digit data do to a zero.
 _ROUNDED = 2e-4
-
-
-def _grid(T: Array) -> Array:
-    values = np.linalg.eigvals(T)
-    slowest, fastest = -values.real.max(), np.abs(values).max()
-    end = (40 + 2 * len(T)) / slowest
-    parts = [np.zeros(1), np.geomspace(1e-3 / fastest, end, 400)]
-    for value in values[values.imag > 0][:20]:
-        span = min(end, 40 / -value.real)
-        parts.append(np.linspace(0, span, int(min(2000, 10 + 8 * span * value.imag))))
-    return np.unique(np.concatenate(parts))
+# A dip with less than this share of the mass and of the third moment is rounding in the far tail.
+_WEIGHTLESS = 1e-13
 
 
 def check_densities(kernel: Kernel, start: Array, name: str) -> None:
     """Raise if a density that can follow the row ``start`` goes negative."""
-    ladder, t = Ladder(kernel.T), _grid(kernel.T)
+    ladder, t = Ladder(kernel.T), probe_times(kernel.T)
     h = kernel.H.sum(axis=1)
-    columns = np.column_stack([h, np.eye(len(h))])
+    # A few fixed, irregular directions gauge the size of the row of modes.
+    gauges = np.cos(np.outer(np.arange(1, len(h) + 1) ** 1.5, np.arange(1, 7))) / 3**0.5
+    columns = np.column_stack([h, gauges * np.linalg.norm(h)])
     square = kernel.H.shape[1] == len(kernel.V) > 1
     rows, worst = [start], 0.0
     for depth in range(_DEPTH + 1 if square else 1):
         following = []
         for row in rows:
-            values, power = ladder(row @ kernel.V, columns, t)
-            values *= np.exp2(power)[:, None]
-            density, modes = values[:, 0], values[:, 1:]
-            reach = np.linalg.norm(modes, axis=1) * np.linalg.norm(h)
+            values = _values(ladder, row @ kernel.V, columns, t)
+            density, reach = values[:, 0], np.linalg.norm(values[:, 1:], axis=1)
             noise = EPS * reach * (1e5 + 100 * np.abs(kernel.T).max() * t)
             atom = 0.0 if kernel.D is None else float((row @ kernel.D).sum())
-            dip, where = _deepest_dip(density, noise)
+            dip, where = _deepest_dip(t, density, noise)
             if dip > _ROUNDED or atom < -1e-9:
                 history = f" after {depth} earlier time{'s' * (depth > 1)}" if depth else ""
                 found = f"{density[where]:.3g} at t = {t[where]:.4g}"
@@ -56,10 +48,10 @@ def check_densities(kernel: Kernel, start: Array, name: str) -> None:
                 )
             worst = max(worst, dip)
             clear = np.flatnonzero(density > np.maximum(1e-3 * reach, 1e-200))
-            picks = (
-                clear[np.linspace(0, len(clear) - 1, _BRANCHES).astype(int)] if clear.size else []
-            )
-            following += [modes[i] @ kernel.H / density[i] for i in picks]
+            if square and clear.size:
+                picks = clear[np.linspace(0, len(clear) - 1, _BRANCHES).astype(int)]
+                states = _values(ladder, row @ kernel.V, kernel.H, t[picks])
+                following += list(states / density[picks, None])
             if atom > 1e-6:
                 following.append(row @ kernel.D / atom)
         rows = following[:: 1 + len(following) // (2 * _BRANCHES)]
@@ -71,8 +63,16 @@ def check_densities(kernel: Kernel, start: Array, name: str) -> None:
         )
 
 
-def _deepest_dip(density: Array, noise: Array) -> tuple[float, int]:
+def _values(ladder: Ladder, row: Array, columns: Array, t: Array) -> Array:
+    parts = (ladder(row, columns, part) for part in np.array_split(t, 1 + len(t) // 2000))
+    return np.concatenate([values * np.exp2(power)[:, None] for values, power in parts])
+
+
+def _deepest_dip(t: Array, density: Array, noise: Array) -> tuple[float, int]:
     """Return the deepest negative value, as a share of the largest value from there on."""
+    weights = np.gradient(t) * (t / t[-1]) ** np.array([[0], [3]])
+    if (weights @ np.maximum(-density, 0.0) <= _WEIGHTLESS * (weights @ np.abs(density))).all():
+        return 0.0, 0
     ahead = np.maximum.accumulate(np.abs(density)[::-1])[::-1]
     share = np.where(density < -noise, -density / np.maximum(ahead, 1e-300), 0.0)
     serious = np.flatnonzero(share > _ROUNDED)

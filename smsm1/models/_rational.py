@@ -2,7 +2,7 @@
 
 import copy
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -10,10 +10,13 @@ from smsm1._display import Rows
 from smsm1._errors import ModelError
 from smsm1._limits import check_memory
 from smsm1._typing import Array
+from smsm1.distributions._base import finite_moment
 from smsm1.distributions._flow import DenseFlow, Flow, PositiveFlow
 from smsm1.distributions._matrix_exponential import MatrixExponential
-from smsm1.models._kernel import Kernel, dense
-from smsm1.models._process import Process, Recipe
+from smsm1.models._kernel import Kernel
+from smsm1.models._process import Process
+from smsm1.models._recipe import Recipe
+from smsm1.numerics._statespace import signals, to_control
 
 if TYPE_CHECKING:
     from smsm1.models._markov_arrivals import BMAP
@@ -37,6 +40,24 @@ def marginal_of(kernel: Kernel, start: Array) -> MatrixExponential:
     return MatrixExponential(flow, kernel.H.sum(axis=1), atoms.sum(), lambda: (kernel.H, atoms))
 
 
+def _advanced(kernel: Kernel, row: Array, steps: int) -> Array:
+    """Return row F^steps, step by step or by repeated squares, whichever is cheaper."""
+    n = len(row)
+    if steps <= 64 + n**3 / (1e4 + 4 * kernel.V.size):
+        for _ in range(steps):
+            row = kernel.step(row)
+        return row
+    check_memory(24.0 * n * n, f"A lag beyond {steps:,} with {n:,} states", "Use shorter lags.")
+    power = kernel.chain
+    while steps:
+        if steps % 2:
+            row = row @ power
+        power, steps = power @ power, steps // 2
+        # Rounding in the row sums would otherwise double with each square.
+        power /= power.sum(axis=1, keepdims=True)
+    return row
+
+
 class RationalProcess(Process):
     """A process that is a state-space system: an MRP-ME, or a special case of one."""
 
@@ -54,7 +75,7 @@ class RationalProcess(Process):
         """The number of modes that are in use."""
         return len(self._kernel.T)
 
-    @property
+    @cached_property
     def marginal(self) -> MatrixExponential:
         """The stationary distribution of one time."""
         return marginal_of(self._kernel, self._kernel.pi)
@@ -87,6 +108,39 @@ class RationalProcess(Process):
 
         return renewal_of(self._kernel)
 
+    def to_statespace(self) -> Any:
+        """Return a ``control.StateSpace`` whose impulse response is the kernel of ``to_mrpme()``.
+
+        Input ``from[i]`` is the state before a time, and output ``to[j]`` the state after it.
+
+        >>> from smsm1 import erlang
+        >>> float(erlang(2, mean=1).to_statespace()(2.0).real)
+        0.25
+        """
+        form = self.to_mrpme()
+        n, m = form.V.shape
+        return to_control(
+            *(form.V, form.T, form.H, form.D),
+            name=self._recipe.kind,
+            inputs=signals("from", n),
+            states=signals("mode", m),
+            outputs=signals("to", n),
+        )
+
+    def minimal(self) -> "RationalProcess":
+        """Return the same process without the phases and states that have no effect on it.
+
+        A smaller realisation is accepted only if its marginal, its correlations and its joint
+        transforms agree to nine digits. It may have negative entries; see ``markovian``.
+
+        >>> from smsm1 import mmpp
+        >>> mmpp([[-1, 1], [2, -2]], [5, 5]).minimal()
+        PH(alpha=[1], T=[[-5]])
+        """
+        from smsm1.models._minimal import minimal
+
+        return minimal(self)
+
     def _named(self, kind: str, **arguments: object) -> Self:
         """Record the named family that a new process came from."""
         self._freeze(_recipe=Recipe(kind, arguments))
@@ -100,11 +154,15 @@ class RationalProcess(Process):
         )
         if "_kernel" in self.__dict__:
             other._freeze(_kernel=self._kernel.scaled(factor))
-        other.__dict__.pop("_covariance_ends", None)
+        for cached in ("marginal", "_covariance_ends"):
+            other.__dict__.pop(cached, None)
         return other
 
     def _moment(self, k: int) -> float:
-        return self._kernel.mean if k == 1 else self._kernel.moment(k)
+        if k == 1:
+            return self._kernel.mean
+        with np.errstate(over="ignore", invalid="ignore"):
+            return finite_moment(self._kernel.moment(k), k)
 
     @cached_property
     def _covariance_ends(self) -> tuple[Array, Array]:
@@ -119,12 +177,7 @@ class RationalProcess(Process):
         distinct, index = np.unique(lags, return_inverse=True)
         values, reached = [], 1
         for lag in distinct.tolist():
-            jump = lag - reached
-            if jump > 64 and len(row) <= 500:
-                row = row @ np.linalg.matrix_power(dense(kernel.chain) - kernel.pi, jump)
-            else:
-                for _ in range(jump):
-                    row = kernel.step(row)
+            row = _advanced(kernel, row, lag - reached)
             values.append(row @ column)
             reached = lag
         return np.array(values)[index] / self.var()

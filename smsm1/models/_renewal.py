@@ -8,11 +8,10 @@ from smsm1._errors import ModelError, RepairWarning, warn
 from smsm1._typing import Array, MatrixLike
 from smsm1.models import _checks as check
 from smsm1.models._kernel import Kernel
-from smsm1.models._mrpme import balanced
 from smsm1.models._positivity import check_densities
 from smsm1.models._rational import RationalProcess
 from smsm1.models._repair import exit_rates, missing_mass
-from smsm1.models._structure import check_absorbing, check_stable, pruned
+from smsm1.models._structure import balanced, check_absorbing, check_stable, pruned
 
 
 def _kernel(v: Array, T: Array, h: Array, atom: float, markovian: bool) -> Kernel:

@@ -4,7 +4,9 @@ import numpy as np
 
 from smsm1._errors import ModelError
 from smsm1._typing import EPS, Array
-from smsm1.models._kernel import Kernel
+from smsm1.models._checks import off_diagonal
+from smsm1.models._kernel import Kernel, has_markov_signs
+from smsm1.numerics._balancing import mode_scales
 from smsm1.numerics._graph import closed_classes, reachable
 
 
@@ -102,3 +104,26 @@ def state_graph(kernel: Kernel) -> Array:
     entered = np.array([reachable(kernel.T, row) for row in kernel.V])
     graph = entered @ np.abs(kernel.H)
     return graph if kernel.D is None else graph + np.abs(kernel.D)
+
+
+def unit_mass_basis(mass: Array) -> Array:
+    """Return a well-conditioned B with B e = mass."""
+    m = len(mass)
+    scale = np.linalg.norm(mass) / np.sqrt(m)
+    difference = mass / scale - 1.0
+    if np.abs(difference).max() < 1e-4:
+        return np.diag(mass)
+    return scale * (np.eye(m) - 2 * np.outer(difference, difference) / (difference @ difference))
+
+
+def balanced(kernel: Kernel) -> Kernel:
+    """Rescale the modes: to true rates if no entry is negative, and otherwise to like sizes."""
+    if kernel.markovian:
+        return kernel
+    V, T, H, D = kernel.V, kernel.T, kernel.H, kernel.D
+    if has_markov_signs(V, T, H, D) and (mass := kernel.mass).min() > 0:
+        H = H / mass[:, None]
+        T = off_diagonal(T * mass / mass[:, None])
+        return Kernel(V * mass, T - np.diag(T.sum(axis=1) + H.sum(axis=1)), H, D, True)
+    scale = mode_scales(np.abs(V).max(axis=0), T, np.abs(H).max(axis=1))
+    return Kernel(V * scale, T * scale / scale[:, None], H / scale[:, None], D, False)

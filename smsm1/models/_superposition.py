@@ -16,7 +16,7 @@ from smsm1.models._mrpme import MRPME
 from smsm1.models._operations import rational
 from smsm1.models._process import Process
 from smsm1.models._rational import RationalProcess
-from smsm1.models._structure import pruned
+from smsm1.models._structure import pruned, unit_mass_basis
 
 
 class _Stream(NamedTuple):
@@ -95,7 +95,7 @@ def _merge_kernels(kernels: list[Kernel]) -> Kernel:
     for i, kernel in enumerate(kernels):
         before, after = np.eye(math.prod(orders[:i])), np.eye(math.prod(orders[i + 1 :]))
         # In this basis every mode has mass 1, so a state that holds a mode has weight 1 too.
-        basis = _unit_mass_basis(kernel.mass)
+        basis = unit_mass_basis(kernel.mass)
         inverse = np.linalg.inv(basis)
         own = [kernel.V @ basis, inverse @ kernel.T @ basis, inverse @ kernel.H]
         own.append(np.zeros((len(kernel.V),) * 2) if kernel.D is None else dense(kernel.D))
@@ -107,13 +107,3 @@ def _merge_kernels(kernels: list[Kernel]) -> Kernel:
         start += len(lifted[0])
     merged = Kernel(np.vstack(V), T, np.hstack(H), D if D.any() else None, False)
     return pruned(merged, "the superposition")
-
-
-def _unit_mass_basis(mass: Array) -> Array:
-    """Return a well-conditioned B with B e = mass."""
-    m = len(mass)
-    scale = np.linalg.norm(mass) / math.sqrt(m)
-    difference = mass / scale - 1.0
-    if np.abs(difference).max() < 1e-4:
-        return np.diag(mass)
-    return scale * (np.eye(m) - 2 * np.outer(difference, difference) / (difference @ difference))
