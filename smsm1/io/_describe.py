@@ -37,9 +37,25 @@ def _matrices(kernel: Kernel) -> dict[str, Any]:
     return {"V": kernel.V, "T": kernel.T, "H": kernel.H, "D": D}
 
 
+def _check_named(process: Process) -> None:
+    """Refuse a SciPy distribution that its name would not bring back."""
+    if process._recipe.kind != "general":
+        return
+    from scipy import stats
+
+    family = process._frozen.dist  # type: ignore[attr-defined]
+    known = getattr(stats, family.name, None)
+    if type(known) is not type(family) or (family.a, family.b) != (known.a, known.b):
+        raise ModelError(
+            "A model file holds no code, so it can name only the distributions of scipy.stats, "
+            "and this is not one. Use empirical(law.sample(100_000)) or fit_ph in its place."
+        )
+
+
 def plain(value: Any) -> Any:
     """Turn processes into tables, and arrays into lists."""
     if isinstance(value, Process):
+        _check_named(value)
         return plain({"kind": value._recipe.kind, **value._recipe.arguments})
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items() if item is not None}

@@ -22,15 +22,29 @@ def read_table(data: bytes, suffix: str, name: str | None, kind: str | None) -> 
         raise ModelError(
             f'kind is {kind!r:.40}. For a file, give "bmap" or "map", or leave it out.'
         )
-    found: list[tuple[str, Callable[[], Table]]]
-    if suffix in _READERS:
-        tables = _distinct(list(processes_in(_READERS[suffix](data))))
-        found = [(key, table.copy) for key, table in tables]
-    elif suffix == ".json":
-        found = list(distributions_in(parse(data)))
-    else:
+    if suffix not in (*_READERS, ".json"):
         raise ModelError("a process is read from a .mat, .npz or .json file. Give one of those.")
+    variables = _READERS[suffix](data) if suffix in _READERS else parse(data)
+    found = [] if suffix in _READERS else list(distributions_in(variables))
+    if not found:
+        tables = _distinct(list(processes_in(_with_arrays(variables))))
+        found = [(key, table.copy) for key, table in tables]
     return _decided(_choose(found, name)(), kind)
+
+
+def _with_arrays(node: Any) -> Any:
+    """Turn JSON's vectors and matrices into arrays, as the other formats have them."""
+    if isinstance(node, dict) and "kind" not in node:
+        return {key: _with_arrays(item) for key, item in node.items()}
+    if not isinstance(node, list):
+        return node
+    if all(type(item) in (int, float) for item in node):
+        return np.array(node)
+    items = [_with_arrays(item) for item in node]
+    rows = all(isinstance(item, list) for item in node) and all(
+        isinstance(item, np.ndarray) and item.shape == (len(node[0]),) for item in items
+    )
+    return np.array(items) if rows else items
 
 
 def _distinct(tables: list[tuple[str, Table]]) -> list[tuple[str, Table]]:

@@ -1,6 +1,7 @@
 """TOML and JSON text in which a matrix looks like one: a row a line."""
 
 import json
+import math
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -16,6 +17,8 @@ def to_json(node: Any, indent: str = "") -> str:
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
     if isinstance(node, list) and node and isinstance(node[0], dict | list):
         return "[\n" + ",\n".join(inner + to_json(item, inner) for item in node) + f"\n{indent}]"
+    if isinstance(node, list) and not all(map(math.isfinite, node)):
+        node = [item if math.isfinite(item) else str(item) for item in node]
     return json.dumps(node, allow_nan=False)
 
 

@@ -47,6 +47,12 @@ _TYPES: dict[str, Callable[[Mapping[str, Any]], Table]] = {
     "Gamma": lambda p: {"kind": "gamma", "shape": p["alpha"], "mean": p["alpha"] * p["beta"]},
     "Lognormal": _lognormal,
     "Uniform": lambda p: {"kind": "uniform", "low": p["a"], "high": p["b"]},
+    "Weibull": lambda p: {
+        "kind": "general",
+        "distribution": "weibull_min",
+        "shapes": [p["beta"]],
+        "scale": p["alpha"],
+    },
     "Pareto": lambda p: {"kind": "pareto", "shape": p["alpha"], "scale": p["scale"]},
 }
 
@@ -62,15 +68,15 @@ def distributions_in(node: Any, path: str = "") -> Iterator[tuple[str, Callable[
                 yield from distributions_in(item, path)
     elif isinstance(node, dict):
         if isinstance(node.get("type"), str) and any(key in node for key in _BODIES):
-            yield path or node["type"], partial(_convert, node)
+            yield path or node["type"], partial(convert, node)
             return
         if "name" in node and "nodes" not in node:
             path = str(node["name"])
         for key, item in node.items():
             named = path if key in ("model", "nodes", "service") else f"{path}.{key}".lstrip(".")
-            for name, convert in distributions_in(item, named):
+            for name, reader in distributions_in(item, named):
                 batched = key == "service" and name[len(path) + 1 :] in node.get("arrivalBatch", ())
-                yield name, _refuse_batches if batched else convert
+                yield name, _refuse_batches if batched else reader
 
 
 def _refuse_batches() -> Table:
@@ -80,13 +86,14 @@ def _refuse_batches() -> Table:
     )
 
 
-def _convert(node: Mapping[str, Any]) -> Table:
-    if node["type"] not in _TYPES:
+def convert(node: Mapping[str, Any]) -> Table:
+    """Return the table of one of LINE's distributions."""
+    if str(node["type"]) not in _TYPES:
         raise ModelError(
             f"LINE's type {node['type']!r:.40} is not read. Use one of {', '.join(_TYPES)}."
         )
     try:
-        return _TYPES[node["type"]](next(node[key] for key in _BODIES if key in node))
+        return _TYPES[node["type"]](next((node[key] for key in _BODIES if key in node), {}))
     except (LookupError, TypeError, OverflowError) as error:
         raise ModelError(
             f"its {node['type']} does not have the parameters that LINE writes ({error!r}). Save "

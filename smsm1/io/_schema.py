@@ -2,13 +2,15 @@
 
 import importlib
 import inspect
-from collections.abc import Callable
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from smsm1._errors import ModelError
 from smsm1.io._syntax import read_bytes
-from smsm1.io._tables import as_table, check_keys, located, suggestion
+from smsm1.io._tables import SETTINGS, as_table, check_keys, located, numeric, suggestion
 from smsm1.models._checks import positive, whole
 from smsm1.models._process import Process
 from smsm1.models._queue import BaseQueue, Queue
@@ -25,6 +27,7 @@ _CONSTRUCTORS = {
     "_superposition": "superpose",
     "_operations": "thin with_batches markov_modulated",
     "laws._families": "deterministic gamma lognormal uniform pareto empirical",
+    "laws._general": "General",
 }
 _KINDS = {
     name.lower(): (f"smsm1.models.{module}", name)
@@ -32,7 +35,6 @@ _KINDS = {
     for name in names.split()
 }
 _SHAPES = (("arrivals", "service"), ("joint",), ("marked",))
-_SETTINGS = ("format", "load", "time_unit")
 
 
 def build_queue(document: Any, folder: Path) -> tuple[BaseQueue, float | None]:
@@ -41,7 +43,7 @@ def build_queue(document: Any, folder: Path) -> tuple[BaseQueue, float | None]:
     Paths in the file are relative to ``folder``.
     """
     _check_format(as_table(document, "A model").get("format"))
-    top = check_keys(document, "The model", (), (*sum(_SHAPES, ()), *_SETTINGS))
+    top = check_keys(document, "The model", (), (*sum(_SHAPES, ()), *SETTINGS))
     tables = tuple(key for shape in _SHAPES for key in shape if key in top)
     if tables not in _SHAPES:
         raise ModelError(
@@ -57,11 +59,16 @@ def build_queue(document: Any, folder: Path) -> tuple[BaseQueue, float | None]:
     else:
         arrivals, service = (build_process(top[side], side, folder) for side in tables)
         queue = Queue(arrivals, service, time_unit=unit)
-    return queue, positive(top["load"], "load") if "load" in top else None
+    return queue, positive(numeric(top["load"], "load"), "load") if "load" in top else None
 
 
 def _check_format(given: Any) -> None:
-    if given is not None and whole(given, "format") > FORMAT:
+    if given == "line-model":
+        raise ModelError(
+            "this is a network of LINE, not one queue. Take each side from it with load_process, "
+            'or in a model file with file = "..." and name = "station.class".'
+        )
+    if given is not None and whole(numeric(given, "format"), "format") > FORMAT:
         raise ModelError(
             f"This model is in format {given}, and this release of smsm1 reads format {FORMAT}. "
             "Upgrade smsm1."
@@ -73,7 +80,12 @@ def build_process(table: Any, path: str, folder: Path) -> Process:
     where = f"[{path}]"
     if "file" in as_table(table, where):
         return _referenced(table, where, folder)
-    constructor = _constructor(table.get("kind"), where)
+    if "kind" not in table and "type" in table and any(isinstance(v, dict) for v in table.values()):
+        from smsm1.io._line import convert
+
+        with located(where):
+            table = convert(table)
+    constructor = _constructor(table, where)
     parameters = inspect.signature(constructor).parameters
     required = [name for name, item in parameters.items() if item.default is item.empty]
     optional = [name for name in parameters if name not in required]
@@ -110,12 +122,17 @@ def process_from_file(path: Path, name: str | None, kind: str | None) -> Process
         return build_process(table, name or "process", path.parent)
 
 
-def _constructor(kind: Any, where: str) -> Callable[..., Process]:
-    name = str(kind).strip().lower().replace("-", "_")
+def _constructor(table: Mapping[str, Any], where: str) -> Callable[..., Process]:
+    kind = table.get("kind")
+    name = re.sub(r"[-\s]", "_", unicodedata.normalize("NFKC", str(kind)).strip().lower())
     if name not in _KINDS:
-        fault = "no kind. " if kind is None else f"the unknown kind {kind!r:.60}. "
-        hint = "" if kind is None else suggestion(kind, _KINDS)
-        raise ModelError(f"{where} has {fault}{hint}The kinds are {', '.join(_KINDS)}.")
+        if kind is not None:
+            fault = f"the unknown kind {kind!r:.60}. {suggestion(name, _KINDS)}"
+        elif near := [key for key in table if key == "type" or suggestion(key, ["kind"])]:
+            fault = f"the unknown key {near[0]!r:.60}. Did you mean 'kind'? "
+        else:
+            fault = "no kind. "
+        raise ModelError(f"{where} has {fault}The kinds are {', '.join(_KINDS)}.")
     module, attribute = _KINDS[name]
     return getattr(importlib.import_module(module), attribute)
 
@@ -130,7 +147,7 @@ def _argument(key: str, value: Any, path: str, folder: Path) -> Any:
                 f"[[{path}.{key}]]."
             )
         return [build_process(item, f"{path}.{key}.{i}", folder) for i, item in enumerate(value)]
-    return value
+    return numeric(value, f"[{path}]: {key}")
 
 
 def _joint(table: Any, unit: Any, folder: Path) -> BaseQueue:
@@ -139,10 +156,11 @@ def _joint(table: Any, unit: Any, folder: Path) -> BaseQueue:
     sides: dict[str, Any] = {}
     for name, side in check_keys(table, "[joint]", ("service", "gap")).items():
         path = f"joint.{name}"
-        if {"kind", "file"} & set(as_table(side, f"[{path}]")):
+        if {"kind", "file", "type"} & set(as_table(side, f"[{path}]")):
             sides[name] = build_process(side, path, folder)
         else:
-            sides[name] = check_keys(side, f"[{path}]", ("V", "T", "H"), ("D",))
+            matrices = check_keys(side, f"[{path}]", ("V", "T", "H"), ("D",))
+            sides[name] = {key: _argument(key, M, path, folder) for key, M in matrices.items()}
     with located("[joint]"):
         return JointQueue(**sides, time_unit=unit)
 
@@ -155,6 +173,7 @@ def _marked(table: Any, unit: Any, folder: Path) -> BaseQueue:
     for name, item in as_table(given["classes"], "[marked.classes]").items():
         path = f"marked.classes.{name}"
         entry = check_keys(item, f"[{path}]", ("D", "service"))
-        classes[name] = (entry["D"], build_process(entry["service"], f"{path}.service", folder))
+        D = numeric(entry["D"], f"[{path}]: D")
+        classes[name] = (D, build_process(entry["service"], f"{path}.service", folder))
     with located("[marked]"):
-        return MarkedQueue(given["D0"], classes, time_unit=unit)
+        return MarkedQueue(numeric(given["D0"], "D0"), classes, time_unit=unit)

@@ -16,6 +16,14 @@ MAX_BYTES = 64 * 2**20
 #: Tables and lists inside one another.
 MAX_DEPTH = 40
 
+_JSON_START = re.compile(r"\s*(\{|\[\s*[{\]\d])")
+_HINTS = {
+    r"\[.*\d(\s+|\s*;\s*)-?\d": " Write a matrix with commas, as [[-1, 1], [2, -2]].",
+    r"[=:]\s*-?\d+,\d": " Write decimals with a point, and thousands with nothing between.",
+    r"=\s*[^\W\d]": ' Write text in quotes, as kind = "erlang".',
+    r'"[^"]*\\': " Write a path with / in place of \\.",
+    r"^[^=\[{:]*[,;\t]|^[\d.eE+\s-]+$": " If it is a trace, make a model of it with smsm1 fit.",
+}
 _TOO_DEEP = f"tables and lists are nested more than {MAX_DEPTH} deep. Flatten the model."
 
 
@@ -38,7 +46,7 @@ def parse(data: bytes) -> Any:
     """Parse TOML or JSON. The content tells which, since no TOML file begins with a brace."""
     text, encoding = decode(data, "it")
     try:
-        document = _json(text) if re.match(r"\s*(\{|\[\s*[{\]\d])", text) else _toml(text)
+        document = _parsed(text)
         labels = _check_tree(document)
     except RecursionError:
         raise TooLargeError(_TOO_DEEP) from None
@@ -51,25 +59,31 @@ def parse(data: bytes) -> Any:
     return document
 
 
-def _json(text: str) -> Any:
+def _parsed(text: str) -> Any:
     try:
-        return json.loads(text, object_pairs_hook=_without_duplicates, strict=False)
-    except json.JSONDecodeError as error:
-        raise ModelError(_syntax_fault("JSON", str(error), text, error.lineno)) from None
+        return _strictly(text)
+    except ValueError:
+        from smsm1.io._pasted import mended, without_last_commas
 
-
-def _toml(text: str) -> Any:
+    plain = mended(text)
+    language = "JSON" if _JSON_START.match(plain) else "TOML"
     try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        found = re.search(r"at line (\d+)", str(error))
-        line = int(found[1]) if found else text.rstrip().count("\n") + 1
-        raise ModelError(_syntax_fault("TOML", str(error), text, line)) from None
+        return _strictly(without_last_commas(plain) if language == "JSON" else plain)
+    except ModelError:
+        raise
+    except ValueError as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = (text.split("\n")[int(found[1]) - 1] if found else text.rstrip()).split("\n")[-1]
+        hint = next((hint for slip, hint in _HINTS.items() if re.search(slip, line[:1000])), "")
+        raise ModelError(
+            f"this is not valid {language}. {error}: {line.strip()!r:.100}.{hint}"
+        ) from None
 
 
-def _syntax_fault(language: str, reason: str, text: str, line: int) -> str:
-    shown = text.split("\n")[line - 1].strip()
-    return f"this is not valid {language}. {reason}: {shown!r:.100}."
+def _strictly(text: str) -> Any:
+    if _JSON_START.match(text):
+        return json.loads(text, object_pairs_hook=_without_duplicates)
+    return tomllib.loads(text)
 
 
 def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -28,7 +28,7 @@ def processes_in(value: Any, path: str = "") -> Iterator[tuple[str, Table]]:
         own = list(_in_struct(value))
         if isinstance(kind := value.get("kind"), str):
             # A struct that states its kind is one process, in however many forms it holds it.
-            yield path or kind, _as_stated(kind, own[0][1]) if own else dict(value)
+            yield path or kind, _as_stated(kind, own[0][1]) if own else _as_written(value)
             return
         for name, table in own:
             yield (path if path and len(own) == 1 else _join(path, name)), table
@@ -48,6 +48,15 @@ def _join(path: str, name: str) -> str:
 
 def _as_stated(kind: str, table: Table) -> Table:
     return {**table, "kind": kind} if table["kind"] == UNDECIDED else table
+
+
+def _as_written(struct: Mapping[str, Any]) -> Table:
+    """Return a named family, whose numbers and lists MATLAB has made into matrices."""
+    table = dict(struct)
+    for key, item in struct.items():
+        if isinstance(item, np.ndarray) and min(_shape(item)) <= 1:
+            table[key] = item.item() if item.size == 1 else item.ravel().tolist()
+    return table
 
 
 def _in_struct(variables: Mapping[str, Any]) -> Iterator[tuple[str, Table]]:
