@@ -21,7 +21,7 @@ class Number(click.ParamType):
         self.allowed, self.advice = allowed, advice
 
     def convert(self, value: Any, param: Any, ctx: click.Context | None) -> float:
-        result = _read_number(str(value))
+        result = read_number(str(value))
         if result is None:
             self.fail(f"{value!r} is not a number. Give {self.advice}.", param, ctx)
         if not math.isfinite(result) or not self.allowed(result):
@@ -29,7 +29,7 @@ class Number(click.ParamType):
         return result
 
 
-def _read_number(text: str) -> float | None:
+def read_number(text: str) -> float | None:
     """Read a number or a percentage. The exponent keeps 99.9% exactly the float 0.999."""
     try:
         return float(re.sub(r"\s*%$", "e-2", text.strip()))
@@ -65,8 +65,8 @@ class Command(click.Command):
 
 
 def _is_numeric(word: str) -> bool:
-    """Whether a word is a number, or a range of them such as 0.1:0.9:0.1."""
-    return all(_read_number(part) is not None for part in word.split(":"))
+    """Whether a word is a number, or a list or a range of them."""
+    return all(read_number(part) is not None for part in re.split("[:,]", word.rstrip(",")))
 
 
 class OutputFile(click.Path):
