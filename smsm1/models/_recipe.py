@@ -10,7 +10,9 @@ import numpy as np
 from smsm1._display import shown
 
 # How a recipe's keys respond to a change of time scale. Other keys have no dimension.
-_TIMES = frozenset({"mean", "mean_on", "mean_off", "value", "low", "high", "scale", "samples"})
+_TIMES = frozenset(
+    {"mean", "mean_on", "mean_off", "value", "low", "high", "loc", "scale", "samples"}
+)
 _RATES = frozenset({"rate", "rates", "Q", "T", "H", "h", "D0", "D1", "batches"})
 # The kinds that are built by a class rather than by a function.
 _CLASSES = frozenset({"mrpme", "ph", "me", "map", "rap", "bmap"})

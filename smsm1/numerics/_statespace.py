@@ -57,23 +57,42 @@ def from_control(system: Any) -> tuple[Array, Array, Array, Array]:
         raise ModelError(
             "The transfer function has several inputs or outputs. Give a StateSpace instead."
         )
-    return _companion(np.asarray(system.num[0][0], float), np.asarray(system.den[0][0], float))
-
-
-def _companion(numerator: Array, denominator: Array) -> tuple[Array, Array, Array, Array]:
-    """Realise a ratio of polynomials, on the time scale of its poles.
-
-    SciPy's conversion drops coefficients below 1e-14, which are ordinary when times are long.
-    """
-    m = len(denominator) - 1
-    if len(numerator) > m + 1:
+    numerator, denominator = (np.asarray(p[0][0], float) for p in (system.num, system.den))
+    if len(numerator) > len(denominator) or not np.isfinite([*numerator, *denominator]).all():
         raise ModelError(
-            "The transfer function has more zeros than poles, so it is not the transform of a "
-            "distribution. Lower the degree of its numerator."
+            "The transfer function is not the transform of a distribution. Give it finite "
+            "coefficients, and no more zeros than poles."
         )
-    rate = abs(denominator[-1] / denominator[0]) ** (1 / max(m, 1)) or 1.0
-    scale = denominator[0] * rate ** np.arange(m + 1.0)
-    a, b = denominator / scale, np.pad(numerator, (m + 1 - len(numerator), 0)) / scale
-    T = np.eye(m, k=1)
-    T[:, :1] = -a[1:, None]
-    return np.eye(1, m), rate * T, rate * (b - b[0] * a)[1:, None], b[:1, None]
+    return _routh_form(numerator, denominator)
+
+
+def _routh_form(numerator: Array, denominator: Array) -> tuple[Array, Array, Array, Array]:
+    """Realise a stable ratio of polynomials with a tridiagonal T whose e^{Tt} never grows.
+
+    The modes are the rows P_k of Routh's table, over the denominator, and are found exactly. The
+    usual companion form is too ill-conditioned to evaluate from about order 20.
+    """
+    from fractions import Fraction
+
+    m = len(denominator) - 1
+    padded = np.pad(numerator, (m + 1 - len(numerator), 0))
+    rest, a = (np.array([Fraction(c) for c in p]) for p in (padded, denominator))
+    feedthrough = rest[0] / a[0]
+    rest = rest - feedthrough * a
+    odd = np.arange(m + 1) % 2
+    previous, current = a * (1 - odd), a * odd
+    ratios, weights = np.empty(m), np.empty(m)
+    for k in range(1, m + 1):
+        if current[k] * previous[k - 1] <= 0:
+            raise ModelError(
+                "The transfer function is not stable, so its impulse response does not die out. "
+                "Every pole needs a negative real part; cancel common factors with minreal()."
+            )
+        ratio, weight = previous[k - 1] / current[k], rest[k] / current[k]
+        ratios[k - 1], weights[k - 1], rest = ratio, weight, rest - weight * current
+        previous, current = current, previous - ratio * np.append(current[1:], 0)
+    # P_(k-1) - P_(k+1) = ratio_k s P_k is the k-th state equation.
+    coupling = np.eye(m, k=1) - np.eye(m, k=-1) - np.diag(np.arange(m) == 0)
+    scale = np.sqrt(ratios)
+    T = coupling / np.outer(scale, scale)
+    return np.eye(1, m) / scale, T, (weights / scale)[:, None], np.array([[float(feedthrough)]])
