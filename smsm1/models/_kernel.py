@@ -10,6 +10,7 @@ from scipy.linalg.lapack import dgetrf, dgetrs, dtrtrs
 
 from smsm1._typing import EPS, Array, Matrix
 from smsm1.models._checks import off_diagonal
+from smsm1.numerics._exact import exact_residual
 from smsm1.numerics._gth import gth_inverse, stationary
 from smsm1.numerics._operators import dense as dense
 
@@ -71,7 +72,13 @@ class Kernel:
     @cached_property
     def mass(self) -> Array:
         """(-T)⁻¹ H e, which turns a row of mode weights into a probability."""
-        return np.ones(len(self.T)) if self.markovian else self.outcomes.sum(axis=1)
+        if self.markovian:
+            return np.ones(len(self.T))
+        # Refined, because a stiff T would otherwise change the model that is normalised by it.
+        mass = self.solve(self.H.sum(axis=1))
+        for _ in range(2):
+            mass = mass + self.solve(exact_residual(self.T, mass, self.H))
+        return mass
 
     @cached_property
     def chain(self) -> Array:

@@ -10,12 +10,12 @@ from smsm1._typing import Array
 
 
 def real_product(X: Array, A: Array) -> Array:
-    """Return X @ A for a real A, without NumPy's complex copy of A when X is complex."""
-    if X.dtype.kind != "c":
+    """Return X @ A for a real A, without NumPy's complex copy of a large A when X is complex."""
+    if X.dtype.kind != "c" or A.size < 2000:
         return X @ A
-    parts = np.stack([X.real, X.imag]).reshape(-1, X.shape[-1]) @ A
-    parts = parts.reshape(2, *X.shape[:-1], -1)
-    return parts[0] + 1j * parts[1]
+    result = np.empty((*X.shape[:-1], A.shape[1]), complex)
+    result.real, result.imag = np.ascontiguousarray(X.real) @ A, np.ascontiguousarray(X.imag) @ A
+    return result
 
 
 class Pattern:

@@ -55,7 +55,7 @@ def _each(Y: Array, A: Array) -> Array:
     """Multiply every copy's part of each vector, as a row, by A."""
     parts = Y.reshape(-1, len(A))
     if A.dtype.kind == "c" and Y.dtype.kind != "c":
-        moved = (parts @ np.ascontiguousarray(A).view(float)).view(complex)
+        moved = real_product(A[:, 0], parts.T) if A.shape[1] == 1 else real_product(A.T, parts.T).T
     else:
         moved = parts @ A
     return moved.reshape(*Y.shape[:-1], -1)
@@ -164,16 +164,24 @@ class LowRankSylvester:
         self._loop, self._keep = loop, keep
         self._kept: dict[int, Resolvent] = {}
         self._S, self._Q = scipy.linalg.schur(R, check_finite=False)
-        if R.dtype.kind != "c" and self._S.diagonal(-1).any():
+        pairs = np.flatnonzero(self._S.diagonal(-1)).tolist()
+        self._second_of_pair = {j + 1 for j in pairs}
+        if pairs:
             self._S, self._Q = scipy.linalg.rsf2csf(self._S, self._Q, check_finite=False)
         self._real = R.dtype.kind != "c"
         self.eigenvalues = self._S.diagonal()
 
-    def _resolvent(self, j: int) -> Resolvent:
-        resolvent = self._kept.get(j) or self._loop.shifted(self.eigenvalues[j])
-        if self._keep:
-            self._kept[j] = resolvent
-        return resolvent
+    def _solve_shifted(self, j: int, y: Array, transposed: bool) -> Array:
+        """Solve with the j-th shift. A conjugate pair shares one factorisation."""
+        mirrored = j in self._second_of_pair
+        j -= mirrored
+        shift = complex(self.eigenvalues[j])
+        if j not in self._kept:
+            if not self._keep:
+                self._kept.clear()
+            self._kept[j] = self._loop.shifted(shift if shift.imag else shift.real)
+        solve = self._kept[j].solve_transposed if transposed else self._kept[j].solve
+        return solve(y.conj()).conj() if mirrored else solve(y)
 
     def _sweep(self, C: Array, Q: Array, S: Array, solve: Callable[[int, Array], Array]) -> Array:
         """Substitute column by column in the basis Q, where the small matrix is S."""
@@ -190,7 +198,7 @@ class LowRankSylvester:
 
     def solve(self, C: Array) -> Array:
         """Return Xᵀ from Cᵀ, with M X + X R = C."""
-        return self._sweep(C, self._Q, self._S, lambda j, y: self._resolvent(j).solve(y))
+        return self._sweep(C, self._Q, self._S, lambda j, y: self._solve_shifted(j, y, False))
 
     def solve_adjoint(self, C: Array) -> Array:
         """Return Xᵀ from Cᵀ, with Mᵀ X + X Rᵀ = C."""
@@ -199,5 +207,5 @@ class LowRankSylvester:
             C,
             self._Q.conj()[:, ::-1].copy(),
             self._S.T[::-1, ::-1].copy(),
-            lambda j, y: self._resolvent(last - j).solve_transposed(y),
+            lambda j, y: self._solve_shifted(last - j, y, True),
         )

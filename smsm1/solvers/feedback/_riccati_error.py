@@ -9,7 +9,7 @@ import numpy as np
 from smsm1._errors import ConvergenceError
 from smsm1._typing import EPS, Array
 from smsm1.distributions._flow import Flow
-from smsm1.numerics._operators import total
+from smsm1.numerics._operators import dense, total
 from smsm1.solvers.feedback._riccati import Linearisation, Riccati
 
 #: Moment k probes the tail near a probability of e^-k.
@@ -26,6 +26,7 @@ class MomentErrors:
     def __init__(self, riccati: Riccati, psi: Array, flow: Flow, linear: Linearisation) -> None:
         system = self._system = riccati.system
         self._riccati, self._psi, self._linear = riccati, psi, linear
+        self._residual = riccati.residual(psi)
         self._down, up = system.arrival_rates(np.ones(system.n))
         left, right = [flow.total], [total(psi @ self._down, up)]
         with np.errstate(all="ignore"):
@@ -45,7 +46,7 @@ class MomentErrors:
     def residual(self) -> float:
         """The largest residual, relative to the largest term of the equation."""
         size = (self._rates_up.max() + self._rates_down.max()) * np.abs(self._psi).max()
-        return float(np.abs(self._riccati.residual(self._psi)).max() / size)
+        return float(np.abs(self._residual).max() / size)
 
     def order_at_depth(self) -> int:
         """Return the highest order, 3 at least, whose moment is made above ``DEPTH``."""
@@ -71,11 +72,12 @@ class MomentErrors:
         fed_back = (system.A_AB @ right.T).T
         gradient = left.T @ fed_back + np.outer(left[-1], self._down)
         weights = self._linear.solve_adjoint(gradient)
-        from_residual = abs(np.vdot(weights, riccati.residual(psi)))
+        from_residual = abs(np.vdot(weights, self._residual))
 
         sizes = np.abs(psi)
         if not system.markovian:  # small entries are then no more accurate than large ones
             sizes += sizes.mean()
+            fed_back = np.abs(right) @ np.abs(dense(system.A_AB)).T
         on_shift = np.abs(weights @ riccati.W.T * riccati.r_B)
         priced = np.abs(weights, out=gradient) * sizes
         by_mode = np.abs(left * right).sum(axis=0)
