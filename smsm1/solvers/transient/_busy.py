@@ -1,0 +1,67 @@
+"""Busy periods of a BMAP/G/1 queue (Lucantoni, "The BMAP/G/1 queue: a tutorial", 5.2)."""
+
+from functools import cached_property
+
+import numpy as np
+
+from smsm1._errors import ModelError, UnstableQueueError
+from smsm1._typing import MatrixLike
+from smsm1.models._queue import BaseQueue
+from smsm1.numerics._gth import stationary
+from smsm1.solvers.transient._clearing import Backlog, ClearingCount, ClearingTime
+from smsm1.solvers.transient._estimated import DelayedTime, EstimatedCount, EstimatedTime
+from smsm1.solvers.transient._model import Model, Start, started
+from smsm1.solvers.transient._passage import stationary_passage
+from smsm1.solvers.transient._tabulated import TabulatedCount
+
+
+class BusyPeriods:
+    """The busy periods of a stable queue."""
+
+    def __init__(self, queue: BaseQueue) -> None:
+        self._queue, self._model = queue, Model.covering(queue, "The busy period")
+        if not queue.load < 1:
+            raise UnstableQueueError(
+                f"The load is {queue.load:.6g}, so a busy period may never end. Follow the "
+                "backlog with transient."
+            )
+
+    @cached_property
+    def _first_batch(self) -> Backlog:
+        """While the server is idle, the phase is the Markov chain D[G]."""
+        model = self._model
+        idle = stationary(model.D_of_matrix(stationary_passage(model).G.clip(0)))
+        return Backlog(Start(idle / (idle @ model.batch_rates)), arriving=True)
+
+    def length(self) -> EstimatedTime:
+        """Return the length of a typical busy period."""
+        return _time_to_clear(self._model, self._first_batch, "the busy period")
+
+    def served(self) -> EstimatedCount:
+        """Return the number served in a typical busy period."""
+        return ClearingCount(self._model, self._first_batch, "the number served")
+
+    def drain_time(
+        self,
+        customers: int | None = None,
+        *,
+        workload: float | None = None,
+        phase: MatrixLike | None = None,
+    ) -> EstimatedTime:
+        """Return the time until the server is first idle, from a backlog."""
+        if customers is None and workload is None:
+            raise ModelError("Give the backlog to drain: drain_time(100), or (workload=2.5).")
+        count = 0 if customers is None else customers
+        model, start = started(self._queue, self._model, count, workload, phase)
+        if not (start.customers or start.warmup):
+            return DelayedTime(TabulatedCount(0, np.ones(1), 0.0), 0.0)
+        return _time_to_clear(model, Backlog(start), "the time to drain")
+
+
+def _time_to_clear(model: Model, backlog: Backlog, name: str) -> EstimatedTime:
+    start = backlog.start
+    if model.constant_service:
+        delay = start.warmup + start.customers * model.unit
+        return DelayedTime(ClearingCount(model, backlog, name), delay, model.unit)
+    time = ClearingTime(model, backlog, name)
+    return DelayedTime(time, start.warmup) if start.warmup else time

@@ -1,0 +1,117 @@
+"""Distributions that are evaluated by inverting E[e^{-sX}] along lines."""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+
+from smsm1._progress import progress
+from smsm1._typing import EPS, Array
+from smsm1.distributions._discrete import DiscreteDistribution
+from smsm1.numerics._bromwich import BAND_TO_ERROR, Line, Series, Terms, octaves
+from smsm1.solvers.transient._estimated import Estimate, Estimated, Kind
+from smsm1.solvers.transient._plan import Effort
+
+# It is not the damping in time, so that the two lines never meet at a removable singularity.
+_DAMPING = 30.9137
+# Up to this octave a lattice is summed in full, so one line may as well serve all smaller counts.
+_SHORT_OCTAVES = (4, 7)
+
+
+class Inverted(Estimated):
+    """A subclass gives the transform. Each term of it is computed once.
+
+    Where the transform is itself an inversion, further columns carry that one's bands.
+    """
+
+    def __init__(self) -> None:
+        self._lattice = isinstance(self, DiscreteDistribution)
+        self._blocks: dict[tuple[Line, int], Terms] = {}
+
+    @abstractmethod
+    def _transform(self, line: Line, block: int) -> Terms:
+        """Return E[e^{-sX}] at the nodes of a block, divided by e^{_log_scale(line)}."""
+
+    @abstractmethod
+    def _effort(self, line: Line) -> Effort: ...
+
+    def _at_zero(self) -> tuple[float, float]:
+        """Return the atom of a time at zero, and its error."""
+        raise NotImplementedError
+
+    def _abscissas(self, x: Array) -> Array:
+        """Return the tilt for each point, which is negative where it keeps a tail's digits."""
+        return np.zeros(len(x))
+
+    def _log_scale(self, line: Line) -> float:
+        return 0.0
+
+    def _line(self, octave: int, abscissa: float = 0.0) -> Line:
+        return Line(octave, abscissa, self._lattice, _DAMPING)
+
+    def _terms(self, line: Line, block: int, kind: Kind) -> Terms:
+        if (line, block) not in self._blocks:
+            self._blocks[line, block] = self._transform(line, block)
+        values, noise = self._blocks[line, block]
+        if kind == "density":
+            return Terms(values, noise)
+        if kind == "sf":
+            one = math.exp(-self._log_scale(line)) * np.eye(1, values.shape[1])
+            values, noise = one - values, noise + EPS * one
+        s = line.nodes(block)[:, None]
+        divisor = -np.expm1(-s) if self._lattice else s
+        return Terms(values / divisor, noise / np.abs(divisor))
+
+    def _sum(self, line: Line, kind: Kind, x: Array, weights: Array | None = None) -> Estimate:
+        """Invert on one line. ``weights`` are those of a polynomial in 1/s to multiply by."""
+        with progress("Inverting", unit="block") as advance:
+
+            def terms(block: int) -> Terms:
+                values, noise = self._terms(line, block, kind)
+                advance()
+                if weights is None:
+                    return Terms(values, noise)
+                factor = np.polyval(weights[::-1], 1 / (line.nodes(block) * x[0]))[:, None]
+                return Terms(values * factor, noise * np.abs(factor))
+
+            sums = Series(line, terms, *self._effort(line), watched=slice(1))(x)
+        values = sums.values[:, 0].real
+        errors = sums.error[:, 0] + BAND_TO_ERROR * np.abs(sums.values[:, 1:]).sum(axis=1)
+        return values, errors
+
+    def _scaled(self, kind: Kind, x: Array) -> tuple[Array, Array, Array]:
+        """Return values and errors, divided by e to the power of the third result."""
+        values, errors, logs = np.zeros((3, len(x)))
+        inside = np.full(len(x), True) if self._lattice else (x > 0) | (kind == "density")
+        if not inside.all():
+            atom, errors[~inside] = self._at_zero()
+            values[~inside] = atom if kind == "cdf" else 1 - atom
+        if self._lattice:
+            groups = octaves(np.maximum(x, 1.0))
+            groups = np.maximum(groups, np.clip(groups.max(), *_SHORT_OCTAVES))
+        else:
+            x = np.maximum(x, (1e-100 if kind != "density" else 0.0) * self._unit)
+            x = np.where(x > 0, x, 1e-9 * self._unit)
+            groups = octaves(x)
+        abscissas = self._abscissas(x)
+        for octave, abscissa in set(
+            zip(groups[inside].tolist(), abscissas[inside].tolist(), strict=True)
+        ):
+            rows = inside & (groups == octave) & (abscissas == abscissa)
+            line = self._line(octave, abscissa)
+            by_tail = kind == "cdf" and abscissa < 0
+            value, error = self._sum(line, "sf" if by_tail else kind, x[rows])
+            # What cannot be told from zero is zero, so that a search never follows noise.
+            value[(np.abs(value) < error) & (error < 1e-8)] = 0.0
+            log = abscissa * x[rows] + self._log_scale(line)
+            if by_tail:
+                value, error, log = 1 - value * np.exp(log), error * np.exp(log) + EPS, 0.0
+            values[rows], errors[rows], logs[rows] = value, error, log
+        return values, errors, logs
+
+    def _scaled_sf(self, x: Array) -> tuple[Array, Array, Array]:
+        return self._scaled("sf", x)
+
+    def _estimate(self, kind: Kind, x: Array) -> Estimate:
+        values, errors, logs = self._scaled(kind, x)
+        return values * np.exp(logs), errors * np.exp(logs)

@@ -1,0 +1,171 @@
+"""A BMAP/G/1 queue with its starting point. Unlike a steady state, it may see transient phases."""
+
+import copy
+import math
+import numbers
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from smsm1._errors import ModelError, NotApplicableError
+from smsm1._typing import Array, MatrixLike
+from smsm1.models import _checks as check
+from smsm1.models._queue import BaseQueue
+from smsm1.numerics._graph import reachable
+from smsm1.numerics._stacks import exponentials
+from smsm1.solvers.bmapg1._problem import Problem, obstacle
+
+#: The most customers that a backlog may have.
+MAX_CUSTOMERS = 10**9
+
+
+class Model(Problem):
+    """The data of the queue, on the phases that can be reached from the start."""
+
+    #: The user's indices of those phases.
+    kept: Array
+
+    @classmethod
+    def covering(cls, queue: BaseQueue, what: str) -> "Model":
+        """Return the model on the recurrent phases, or say why ``what`` is not available."""
+        if not isinstance(queue, BaseQueue):
+            raise ModelError(
+                f"Expected a queue, such as Queue(arrivals, service), not {queue!r:.60}."
+            )
+        if reason := obstacle(queue):
+            raise NotApplicableError(
+                f"{what} is not available for this kind of queue: {reason}. "
+                "Estimate it with simulate(queue, customers)."
+            )
+        problem = Problem.of(queue)
+        model = cls(problem.arrivals, problem.service)
+        model.kept = problem.arrivals._recurrent
+        return model
+
+    def reached_from(self, phase: Array) -> "Model":
+        """Return the model that also has the transient phases that follow ``phase``."""
+        arrivals = self.arrivals
+        model = Model(arrivals, self.service)
+        model.kept = kept = np.flatnonzero(reachable(arrivals.generator, phase))
+        blocks = arrivals._blocks[:, kept][:, :, kept]
+        used = blocks.any(axis=(1, 2))
+        model.D0, model.sizes, model.blocks = (
+            arrivals.D0[kept][:, kept],
+            arrivals._sizes[used],
+            blocks[used],
+        )
+        model.phases, model.pi = len(kept), arrivals._pi[kept]
+        return model
+
+    def batches_of(self, G: Array) -> Array:
+        """Return Σ D_k G^k. Where G is made of blocks, each block row is multiplied by D_k."""
+        lifted: Self = copy.copy(self)
+        lifted.D0 = np.zeros(1)
+        lifted.blocks = np.kron(np.eye(G.shape[-1] // self.phases), self.blocks)
+        return lifted.D_of_matrix(G)
+
+    @cached_property
+    def speed(self) -> float:
+        """The largest rate at which a phase is left."""
+        return float(-self.D0.diagonal().min())
+
+    @cached_property
+    def unit(self) -> float:
+        """A typical service time: the mean if there is one."""
+        mean = self.service.mean()
+        return mean if mean < math.inf else self.service.marginal.median()
+
+    @property
+    def constant_service(self) -> bool:
+        return self.service._support[0] == self.service._support[1]
+
+    def grown(self, theta: Array) -> Array:
+        """Return E[e^{θX}] for a service time, and inf where it diverges or overflows."""
+        service, values = self.service, np.full(len(theta), np.inf)
+        limit = min(service._abscissa, 700 / service._support[1] or math.inf)
+        inside = (theta < limit) | (theta <= 0)
+        with np.errstate(all="ignore"):
+            values[inside] = service._transform(-theta[inside])
+        return np.where(values >= 0, values, np.inf)
+
+    def growth(self, z: Array) -> Array:
+        """Return the rate at which |E[z^N(t)]| grows: the largest real part in D(z)'s spectrum."""
+        with np.errstate(all="ignore"):
+            D = self.D(z)
+        finite = (np.abs(D) < 1e150).all(axis=(1, 2))
+        rates = np.full(len(z), np.inf)
+        rates[finite] = np.linalg.eigvals(D[finite]).real.max(axis=1)
+        return rates
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """The state just after a departure, from which the clock of every transform runs.
+
+    A backlog of work is one long job. Its time is the ``warmup``: the clock starts when it ends,
+    with those who arrived meanwhile. That keeps the jump at its end out of the inversion.
+    """
+
+    phase: Array
+    customers: int = 0
+    warmup: float = 0.0
+
+    def rows(self, G: Array, U: Array) -> Array:
+        """Return α G^customers e^{U warmup}, for stacks G and U = D[G]."""
+        rows = np.broadcast_to(self.phase, G.shape[:-1])[:, None, :]
+        if self.customers:
+            rows = rows @ np.linalg.matrix_power(G, self.customers)
+        if self.warmup:
+            rows = rows @ exponentials(U * self.warmup)
+        return rows[:, 0]
+
+    def all_vanish(self, model: Model) -> float:
+        """Return the chance that there is no work when the clock starts."""
+        z = np.array([model.service._atom])
+        return float(self.rows(z[:, None, None] * np.eye(model.phases), model.D(z)).sum())
+
+
+def started(
+    queue: BaseQueue, model: Model, customers: int, workload: float | None, phase: MatrixLike
+) -> tuple[Model, Start]:
+    """Check what the user gave, and return the model and its start."""
+    count = check.whole(customers, "customers", least=0)
+    if count > MAX_CUSTOMERS:
+        raise ModelError(f"customers is {count:g}, and the limit is {MAX_CUSTOMERS:,}. Give fewer.")
+    work = 0.0 if workload is None else check.number(workload, "workload")
+    if work < 0:
+        raise ModelError(f"workload is {work:g}. Give the unfinished work as a time, zero or more.")
+    if count and workload is not None:
+        raise ModelError(
+            "The backlog is given both as customers and as a workload. Give one of the two."
+        )
+    if phase is None:
+        return model, Start(model.pi, count, work)
+    if len(getattr(queue.arrivals, "T", model.arrivals.D0)) != len(model.arrivals.D0):
+        raise ModelError(
+            "Some phases of the arrivals are never entered, so their numbering is ambiguous. "
+            "Build the queue on arrivals.to_bmap(), and give one of its phases."
+        )
+    probabilities = _phase_probabilities(phase, len(model.arrivals.D0))
+    model = model.reached_from(probabilities)
+    return model, Start(probabilities[model.kept], count, work)
+
+
+def _phase_probabilities(phase: MatrixLike, size: int) -> Array:
+    if isinstance(phase, numbers.Number):
+        index = check.whole(phase, "phase", least=0)
+        if index >= size:
+            raise ModelError(
+                f"phase is {index}, but the arrivals have phases 0 to {size - 1}. Give one of "
+                "those, or a probability for each."
+            )
+        return np.eye(1, size, index)[0]
+    probabilities = check.nonnegative(check.vector(phase, "phase", size), "phase")
+    if abs(probabilities.sum() - 1) > 1e-3:
+        raise ModelError(
+            f"phase sums to {probabilities.sum():.6g}. Give probabilities that sum to 1, or the "
+            "index of one phase."
+        )
+    return probabilities / probabilities.sum()

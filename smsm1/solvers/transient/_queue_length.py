@@ -1,0 +1,108 @@
+"""The queue length at one time (Lucantoni, "The BMAP/G/1 queue: a tutorial", 5.4.3)."""
+
+import math
+
+import numpy as np
+
+from smsm1._errors import TooLargeError
+from smsm1._typing import EPS, Array
+from smsm1.numerics._bromwich import Line, Terms
+from smsm1.solvers.transient._at_time import AtTime
+from smsm1.solvers.transient._emptiness import InTime
+from smsm1.solvers.transient._estimated import EstimatedCount
+from smsm1.solvers.transient._means import inverted_curves
+from smsm1.solvers.transient._plan import Effort
+
+_MOST_AMPLIFICATION = 1e4
+_MOST_SUMMED = 2**18
+
+
+class QueueLengthAt(AtTime, EstimatedCount):
+    """The number in the system at a positive time."""
+
+    _name = "the queue length"
+
+    @property
+    def decay_rate(self) -> float:
+        """Infinite: by a fixed time, a long queue is less likely than any exponential."""
+        return math.inf
+
+    def _effort(self, line: Line) -> Effort:
+        return self._emptiness.plan.for_counts(line, self._start.customers)
+
+    def _exponents(self, theta: Array, growth: float) -> tuple[Array, Array]:
+        arrivals = self._model.growth(np.exp(theta))
+        slow = self._model.grown(arrivals - growth) <= np.exp(theta)
+        return slow, self._start.customers * theta + self._start.warmup * arrivals
+
+    def _in_time(self, s: Array) -> InTime:
+        """With A = h(ξI - D(z)): (z f(z) (I - A)(ξI - D(z))⁻¹ + (z - 1) p₀ A) (zI - A)⁻¹ e."""
+        model, start = self._model, self._start
+        z = np.exp(-s)
+        D = model.D(z)
+        first = start.phase * np.exp(-s * start.customers)[:, None]
+        if start.warmup:
+            first = start.rows(D, D)
+        values, V = np.linalg.eig(D)
+        with np.errstate(all="ignore"):
+            usable = np.abs(np.linalg.det(V)) > 1e-200
+            V[~usable] = np.eye(model.phases)
+            V *= np.linalg.solve(V, np.ones((len(s), model.phases, 1))).swapaxes(1, 2)
+            usable &= np.abs(V).sum(axis=2).max(axis=1) < _MOST_AMPLIFICATION
+        z, less_one, D, first, values, V, usable = (
+            np.concatenate([each, each.conj()]).astype(each.dtype)
+            for each in (z, np.expm1(-s), D, first, values, V, usable)
+        )
+        # Rounding moves each eigenvalue by about this much of a service rate.
+        blur = EPS * (1 + model.speed * model.unit)
+        free = z[:, None] * (first[:, None] @ V)[:, 0]
+
+        def transform(nodes: Array, empty: Terms) -> Terms:
+            shifted = nodes[:, None] - values[:, None, :]
+            A = model.service._transform(shifted.ravel()).reshape(shifted.shape)
+            poles, plain = 1 / (z[:, None, None] - A), free[:, None] / shifted
+            boundary = less_one[:, None, None] * (empty.values @ V)
+            terms = (plain + (boundary - plain) * A) * poles
+            sizes = blur * (np.abs(plain) + np.abs(boundary) + np.abs(terms))
+            sizes += np.abs(less_one)[:, None, None] * (empty.noise @ np.abs(V))
+            result = Terms(terms.sum(axis=2), (sizes * np.abs(poles)).sum(axis=2))
+            for j in np.flatnonzero(~usable):
+                result.values[j], result.noise[j] = self._by_matrices(
+                    nodes, empty, z[j], D[j], first[j]
+                )
+            return Terms(result.values.T, result.noise.T)
+
+        return transform
+
+    def _by_matrices(self, nodes: Array, empty: Terms, z: complex, D: Array, first: Array) -> Terms:
+        """The same transform at one z, where D(z) has no good basis of eigenvectors."""
+        model, identity = self._model, np.eye(len(D))
+        shifted = nodes[:, None, None] * identity - D
+        A = model.service._matrix_transform(shifted)
+        inverse = np.linalg.inv(z * identity - A)
+        poles = inverse.sum(axis=2)
+        plain = z * first @ np.linalg.inv(shifted)
+        boundary = (z - 1) * empty.values
+        row = plain + ((boundary - plain)[:, None] @ A)[:, 0]
+        sizes = np.abs(plain) + np.abs(boundary) + np.abs(row[:, None] @ inverse)[:, 0]
+        sizes = 4 * EPS * (1 + model.speed * model.unit) * sizes + abs(z - 1) * empty.noise
+        return Terms((row * poles).sum(axis=1), (sizes * np.abs(poles)).sum(axis=1))
+
+    def _direct_moment(self, k: int) -> tuple[float, float]:
+        if k > 1:
+            return math.nan, math.inf
+        values, errors = inverted_curves(self._emptiness, np.array([self._time]))
+        return values[0, 1], errors[0, 1]
+
+    def _truncated_moment(self, k: int, end: float) -> tuple[float, float]:
+        if end > _MOST_SUMMED:
+            if k == 1:
+                return math.nan, math.inf
+            raise TooLargeError(
+                f"Moment {k} would be a sum over {end:,.0f} queue lengths, and the limit is "
+                f"{_MOST_SUMMED:,}. Ask for quantiles, or for the moments of the workload."
+            )
+        counts = np.arange(round(end) + 1.0)
+        tail, errors = self._estimate("sf", counts[:-1])
+        weights = np.diff(counts**k)
+        return weights @ tail, np.linalg.norm(weights * errors)

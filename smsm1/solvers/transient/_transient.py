@@ -1,0 +1,251 @@
+"""A queue over time, from a given start."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from smsm1._display import one_line
+from smsm1._errors import ModelError
+from smsm1._progress import progress
+from smsm1._typing import EPS, Array, MatrixLike, Values
+from smsm1.distributions._base import shaped
+from smsm1.distributions._plot import _styled, axes, finish
+from smsm1.models._queue import BaseQueue
+from smsm1.solvers.transient._deterministic import ConstantService, TooManySteps, present_at_start
+from smsm1.solvers.transient._emptiness import Emptiness
+from smsm1.solvers.transient._estimated import (
+    TOLERANCE,
+    DelayedTime,
+    Estimate,
+    EstimatedCount,
+    EstimatedTime,
+    check,
+)
+from smsm1.solvers.transient._means import arrived_by, inverted_curves
+from smsm1.solvers.transient._model import Model, Start, started
+from smsm1.solvers.transient._queue_length import QueueLengthAt
+from smsm1.solvers.transient._workload import WorkloadAt
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: The latest time that can be asked about, in typical service times.
+HORIZON = 1e15
+_CURVES = ("The chance of being empty", "The mean queue length", "The mean workload")
+
+
+class Curves(NamedTuple):
+    """One value, or one array of them, for each of the three curves."""
+
+    empty_probability: Values
+    mean_queue_length: Values
+    mean_workload: Values
+
+
+class Transient:
+    """A queue over time, as ``transient`` returns it. Work is done on demand, and shared.
+
+    Attributes
+    ----------
+    queue
+        The queue.
+    """
+
+    def __init__(self, queue: BaseQueue, model: Model, start: Start) -> None:
+        self.queue = queue
+        self._model, self._start = model, start
+        self._emptiness = Emptiness(model, start)
+        self._exact = ConstantService(model, start) if model.constant_service else None
+        self._last: tuple[bytes, Estimate] | None = None
+
+    def empty_probability(self, t: ArrayLike) -> Values:
+        """Return the chance that the system is empty, at a time or at an array of times."""
+        return self._curve(0, t)
+
+    def mean_queue_length(self, t: ArrayLike) -> Values:
+        """Return the mean number in the system, at a time or at an array of times."""
+        return self._curve(1, t)
+
+    def mean_workload(self, t: ArrayLike) -> Values:
+        """Return the mean unfinished work, at a time or at an array of times."""
+        return self._curve(2, t)
+
+    def error_estimates(self, t: ArrayLike) -> Curves:
+        """Return estimates, meant to err on the high side, of the curves' absolute errors."""
+        times = self._times(t)
+        return Curves(
+            *(shaped(errors, times) for errors in self._curves(times.ravel())[1].T.copy())
+        )
+
+    def queue_length(self, t: float) -> EstimatedCount:
+        """Return the distribution of the number in the system at one time.
+
+        A starting ``workload`` counts as one customer until it is done.
+        """
+        time = self._time(t)
+        if not (clock := self._clock(time)) > 0:
+            customers = 1 if clock < 0 else self._start.customers
+            return present_at_start(self._model, Start(self._start.phase, customers, time))
+        try:
+            if self._exact:
+                return self._exact.queue_length(clock)
+        except TooManySteps:
+            pass
+        return QueueLengthAt(self._emptiness, clock)
+
+    def workload(self, t: float) -> EstimatedTime:
+        """Return the distribution of the unfinished work at one time.
+
+        It is how long a customer who arrived at that time would wait.
+        """
+        time, model = self._time(t), self._model
+        if not (clock := self._clock(time)) > 0:
+            start = replace(self._start, warmup=time if self._start.warmup else 0.0)
+            if self._exact:
+                work = DelayedTime(present_at_start(model, start), -clock, model.unit)
+                work._name = WorkloadAt._name
+                return work
+            since = WorkloadAt(Emptiness(model, start), 0.0, (start.all_vanish(model), EPS))
+            return DelayedTime(since, -clock) if clock else since
+        try:
+            if self._exact:
+                return self._exact.workload(clock)
+        except TooManySteps:
+            pass
+        values, errors = inverted_curves(self._emptiness, np.array([clock]))
+        return WorkloadAt(self._emptiness, clock, (values[0, 0], errors[0, 0]))
+
+    def plot(self, until: float, ax: "Axes | None" = None, **style: object) -> "Axes":
+        """Draw the mean queue length up to a time. Other keywords go to Matplotlib."""
+        times = np.linspace(0, self._time(until), 201)
+        ax, unit = axes(ax), self.queue.time_unit
+        ax.plot(times, self.mean_queue_length(times), **_styled(style))
+        return finish(ax, f"time ({unit})" if unit else "time", "mean number in the system")
+
+    def __repr__(self) -> str:
+        start = self._start
+        backlog = ("workload", start.warmup) if start.warmup else ("customers", start.customers)
+        return one_line("Transient", [("load", self.queue.load), backlog])
+
+    def _times(self, t: ArrayLike) -> Array:
+        try:
+            times = np.asarray(t)
+        except ValueError:
+            times = np.array(None)
+        if times.dtype.kind not in "iuf":
+            raise ModelError(f"A time must be a number, or an array of numbers, not {t!r:.60}.")
+        latest = HORIZON * self._model.unit
+        if (wrong := ~((times >= 0) & (times <= latest))).any():
+            raise ModelError(
+                f"A time is {times[wrong].flat[0]:g}. Give times from 0 to {latest:g}; for the "
+                "long run of a stable queue, use solve."
+            )
+        return times.astype(float)
+
+    def _time(self, t: float) -> float:
+        times = self._times(t)
+        if times.size != 1:
+            raise ModelError(
+                f"A distribution is for one time, and {times.size} were given. Ask for each in "
+                "turn, or use mean_queue_length and mean_workload, which take arrays."
+            )
+        return times.item()
+
+    def _clock(self, time: Values) -> Values:
+        """Return the time since the starting work was done, and 0 within rounding of that."""
+        clock = time - self._start.warmup
+        return clock * (np.abs(clock) > max(4 * EPS * self._start.warmup, 1e-60 * self._model.unit))
+
+    def _curve(self, column: int, t: ArrayLike) -> Values:
+        times = self._times(t)
+        values, errors = (each[:, column] for each in self._curves(times.ravel()))
+        floor = (1.0, 1e-3, 1e-3 * self._model.unit)[column]
+        check(_CURVES[column], times.ravel(), errors, TOLERANCE * np.maximum(values, floor))
+        return shaped(np.clip(values, 0.0, math.inf if column else 1.0), times)
+
+    def _curves(self, times: Array) -> Estimate:
+        """Return all three curves, which cost no more than one, and keep them for the next call."""
+        if self._last is None or self._last[0] != times.tobytes():
+            values, errors = np.zeros((2, len(times), 3))
+            clock = self._clock(times)
+            if (early := clock <= 0).any():
+                values[early] = self._early_curves(times[early], clock[early])
+                errors[early] = 1e-13 * np.nan_to_num(values[early], posinf=0.0)
+            if not early.all():
+                values[~early], errors[~early] = self._later_curves(clock[~early])
+            self._last = times.tobytes(), (values, errors)
+        return self._last[1]
+
+    def _early_curves(self, times: Array, clock: Array) -> Array:
+        """Until the clock starts, nobody leaves."""
+        model, start = self._model, self._start
+        waiting = start.customers + arrived_by(model, replace(start, warmup=0.0), times)
+        work = np.where(waiting > 0, model.service.mean(), 0.0) * waiting - clock
+        return np.column_stack(
+            [start.all_vanish(model) * (clock == 0), waiting + (clock < 0), work]
+        )
+
+    def _later_curves(self, clock: Array) -> Estimate:
+        try:
+            if self._exact:
+                return self._exact.curves(clock)
+        except TooManySteps:
+            pass
+        values, errors = inverted_curves(self._emptiness, clock)
+        # Long after a queue has settled, a mean is a small difference of large totals.
+        late = (clock > 1e3 * self._model.unit) & (self._model.load < 1)
+        poor = np.argwhere((errors > TOLERANCE * values)[:, 1:] & late[:, None])
+        with progress("Summing tails", len(poor), "time") as advance:
+            for row, column in poor.tolist():
+                empty = values[row, 0], errors[row, 0]
+                at = (
+                    WorkloadAt(self._emptiness, clock[row], empty)
+                    if column
+                    else QueueLengthAt(self._emptiness, clock[row])
+                )
+                values[row, column + 1], errors[row, column + 1] = at._estimated_moment(1)
+                advance()
+        return values, errors
+
+
+def transient(
+    queue: BaseQueue,
+    customers: int = 0,
+    phase: MatrixLike | None = None,
+    *,
+    workload: float | None = None,
+) -> Transient:
+    """Follow a BMAP/G/1 queue over time, at any load.
+
+    Parameters
+    ----------
+    queue : Queue
+        Markovian arrivals, and independent service times of any law.
+    customers : int
+        The number present at time 0, when the first of them starts its service.
+    phase : int or array_like, optional
+        The phase of the arrivals at time 0, counting from 0, or the probability of each. By
+        default, the phases have their long-run probabilities.
+    workload : float, optional
+        In place of ``customers``: the unfinished work at time 0.
+
+    Returns
+    -------
+    Transient
+        It has the curves ``empty_probability``, ``mean_queue_length`` and ``mean_workload`` with
+        their ``error_estimates``, and the distributions ``queue_length(t)`` and ``workload(t)``.
+
+    Examples
+    --------
+    >>> from smsm1 import Queue, exponential
+    >>> overload = transient(Queue(exponential(rate=2), exponential(rate=1)), customers=50)
+    >>> overload.mean_queue_length([0, 10]).round(6).tolist()
+    [50.0, 60.0]
+    >>> overload.queue_length(10).ppf(0.99)
+    73.0
+    """
+    model = Model.covering(queue, "The behaviour over time")
+    return Transient(queue, *started(queue, model, customers, workload, phase))
