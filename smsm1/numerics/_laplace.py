@@ -5,32 +5,44 @@ f(t) + e^{-aP} f(t + P) + ... One line serves every t in an octave, so a curve o
 costs little more than a few points do.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import erfc
 
+from smsm1._progress import progress
 from smsm1._typing import EPS, Array
+from smsm1.numerics._kinks import Kinks, window
+from smsm1.numerics._stacks import chunks
 
-# Aliasing is e^-32 of the tilted function, and rounding is amplified by at most e^(32/4).
-_DAMPING = 32.0
-_PERIOD = 4.0
-_FIRST_TERMS = 256
-_CELLS = 2**21
+# Aliasing is e^-30 of the tilted function, and rounding is amplified by at most e^(30/8).
+_DAMPING = 30.0
+_PERIOD = 8.0
+_FIRST_TERMS = 512
+# The error is judged against a window that is this much shorter.
+_SHORTER = 0.75
+_MANY_KINKS = 400
+#: The share of f(t + P) that is added to f(t), where P is from 8 to 16 times t.
+ALIASING = math.exp(-_DAMPING)
 
 
 class LaplaceInverter:
-    """Evaluate a real function that is smooth for t > 0 from its transform.
+    """Evaluate a real function of t > 0 from its transform.
 
     Parameters
     ----------
     transform
-        Maps a vector of complex s to the transform's values.
+        Maps a vector of complex s to the transform's values, or to a row of several for each s.
     abscissa
         The real part of the rightmost singularity. For a tail that decays like e^{-ηt} it is
         -η, and the tail then keeps its relative accuracy.
     rtol, max_terms
         The series is doubled in length until it settles to ``rtol`` or has ``max_terms`` terms.
+    kinks
+        Where a single function is not smooth. It is taken to be continuous from the right.
+    ripple
+        A frequency that must be resolved, and the t up to which it matters. A series that stops
+        short of an isolated frequency would seem to have settled.
     """
 
     def __init__(
@@ -39,53 +51,109 @@ class LaplaceInverter:
         abscissa: float = 0.0,
         *,
         rtol: float = 1e-11,
-        max_terms: int = 2**15,
+        max_terms: int = 2**16,
+        kinks: Kinks | None = None,
+        ripple: tuple[float, float] = (0.0, 0.0),
     ) -> None:
         self.abscissa = abscissa
         self._transform = transform
         self._rtol = rtol
         self._max_terms = max_terms
+        self._kinks = kinks if kinks is not None and len(kinks.x) else None
+        self._ripple = ripple
         self._lines: dict[int, Array] = {}
 
     def __call__(self, t: Array, *, derivative: bool = False) -> tuple[Array, Array]:
         """Return f, or f′, and an estimate of its absolute error, at a vector of t > 0."""
         values, errors = self.tilted(t, derivative=derivative)
         factor = np.exp(self.abscissa * t)
-        return values * factor, errors * factor
+        return (values.T * factor).T, (errors.T * factor).T
 
     def tilted(self, t: Array, *, derivative: bool = False) -> tuple[Array, Array]:
         """As a call, but times e^{-abscissa t}, so that a far tail does not underflow."""
-        values, errors = np.empty(t.shape), np.empty(t.shape)
+        if not len(t):
+            return np.empty(0), np.empty(0)
         octaves = np.ceil(np.log2(t)).astype(int)
-        for octave in np.unique(octaves).tolist():
-            pending = np.flatnonzero(octaves == octave)
-            terms = _FIRST_TERMS
-            while pending.size:
-                value, change, noise = self._sum(octave, terms, t[pending], derivative)
-                values[pending], errors[pending] = value, change + noise
-                terms *= 2
-                unsettled = change > np.maximum(self._rtol * np.abs(value), 4 * noise)
-                pending = pending[unsettled & (terms <= self._max_terms)]
+        parts = []
+        with progress("Inverting a transform", len(t), "point") as advance:
+            for octave in np.unique(octaves).tolist():
+                parts.append(self._settle(octave, t[octaves == octave], derivative))
+                advance(parts[-1].shape[1])
+        found = np.concatenate(parts, axis=1)[:, np.argsort(np.argsort(octaves, kind="stable"))]
+        values, errors = found.reshape(2, len(t), *self._lines[octave].shape[1:])
         return values, errors
+
+    def _least_terms(self, octave: int) -> int:
+        top = 2.0**octave
+        needed = 3 * self._ripple[0] if top / 2 < self._ripple[1] else 0.0
+        lowest = 2 * np.pi / (_PERIOD * top)
+        if self._kinks is not None and self._kinks.x[0] / 2 < top < 1e3 * self._kinks.x[-1]:
+            count = int(np.diff(np.searchsorted(self._kinks.x, [top / 1e3, 2 * top]))[0])
+            if count:
+                crowding = count / _MANY_KINKS * _FIRST_TERMS * lowest
+                needed = max(needed, -16 * self.abscissa, crowding)
+        wanted = min(max(needed / lowest, _FIRST_TERMS), self._max_terms)
+        return 1 << math.ceil(math.log2(wanted))
+
+    def _settle(self, octave: int, t: Array, derivative: bool) -> Array:
+        """Stack the values and their errors, by (point, function)."""
+        terms, pending = self._least_terms(octave), np.arange(len(t))
+        best = np.empty(0)
+        while pending.size:
+            value, change, noise = self._sum(octave, terms, t[pending], derivative)
+            found = np.stack([value, 4 * change + noise])
+            if best.size:
+                best[:, pending] = found
+            else:
+                best = found
+            # Of several functions, the first and largest set the scale for the small ones.
+            size = np.abs(value) + 1e-4 * np.abs(value[:, :1])
+            unsettled = (change > np.maximum(self._rtol * size, 8 * noise)).any(axis=1)
+            terms *= 2
+            pending = pending[unsettled & (terms <= self._max_terms)]
+        return best
 
     def _sum(self, octave: int, terms: int, t: Array, derivative: bool) -> tuple[Array, ...]:
         """Return the sum, how far a shorter window moves it, and its rounding noise."""
         period = _PERIOD * 2.0**octave
         k = np.arange(terms)
-        s = self.abscissa + (_DAMPING + 2j * np.pi * k) / period
-        known = self._lines.get(octave, np.empty(0, complex))
-        if len(known) < terms:
-            known = self._lines[octave] = np.append(known, self._transform(s[len(known) :]))
-        series = known[:terms] * (s if derivative else 1.0)
+        line = self.abscissa + _DAMPING / period
+        s = line + (2j * np.pi / period) * k
+        known = self._lines.get(octave)
+        if known is None:
+            known = self._lines[octave] = self._transform(s)
+        elif len(known) < terms:
+            known = self._lines[octave] = np.concatenate([known, self._transform(s[len(known) :])])
+        series = known[:terms].reshape(terms, -1) * (2 / period) * (s[:, None] if derivative else 1)
         series[0] /= 2
-        windows = np.column_stack([erfc(12 * (k / (share * terms) - 0.5)) for share in (1, 0.75)])
-        weighted = series[:, None] * windows / period
-        sums = np.concatenate(
-            [
-                (np.exp(2j * np.pi * (np.outer(part / period, k) % 1.0)) @ weighted).real
-                for part in np.array_split(t, -(-len(t) * terms // _CELLS))
-            ]
+        shares = np.array([1.0, _SHORTER])
+        weighted = series[:, None, :] * window(k[:, None] / (shares * terms))[:, :, None]
+        growth = np.exp(_DAMPING * t / period)[:, None]
+        sums = _fourier_sums(weighted, t / period) * growth[:, None]
+        noise = growth * 2 * EPS * np.abs(weighted[:, 0]).sum(axis=0)
+        frequency = 2 * np.pi * terms / period
+        if self._kinks is not None and frequency > -8 * self.abscissa:
+            tilt = np.exp(np.minimum(-self.abscissa * t, 700))
+            for i, share in enumerate(shares):
+                sums[:, i, 0] += tilt * self._kinks.missed(t, share * frequency, line, derivative)
+        return sums[:, 0], np.abs(sums[:, 0] - sums[:, 1]), noise
+
+
+def _fourier_sums(coefficients: Array, turns: Array) -> Array:
+    """Return Re Σ_k c_k e^{2πi k turns}, splitting k so that few exponentials are needed."""
+    inner = 1 << (len(coefficients).bit_length() // 2)
+    blocks = coefficients.reshape(-1, inner, coefficients[0].size).transpose(1, 0, 2)
+    flat = blocks.reshape(inner, -1)
+    # The leading bits times k are exact, so the phase stays right to rounding for every k.
+    leading = np.round(turns * 2.0**30) / 2.0**30
+    result = np.empty((len(turns), blocks.shape[2]))
+    for part in chunks(len(turns), flat.shape[1]):
+        fine, coarse = (
+            np.exp(
+                2j * np.pi * (np.outer(leading[part], k) % 1 + np.outer((turns - leading)[part], k))
+            )
+            for k in (np.arange(inner), inner * np.arange(blocks.shape[1]))
         )
-        growth = np.exp(_DAMPING * t / period)
-        noise = 2 * EPS * np.abs(weighted[:, 0]).sum()
-        return growth * sums[:, 0], growth * np.abs(sums[:, 0] - sums[:, 1]), growth * noise
+        partial = (fine @ flat).reshape(len(fine), *blocks.shape[1:])
+        result[part] = (coarse[:, None, :] @ partial)[:, 0].real
+    return result.reshape(len(turns), *coefficients.shape[1:])

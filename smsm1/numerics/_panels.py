@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.legendre import legint, legval
+from scipy.special import erfc
 
 from smsm1._errors import ConvergenceError
 from smsm1._typing import EPS, Array
@@ -15,6 +16,7 @@ from smsm1.numerics._stacks import chunks, norms
 
 _MAX_PANELS = 20_000
 _DEEPEST = -110
+_PIECES = 16
 # Takes values at the nodes to the integrals from each node to the panel's right end.
 _REST = -legval(2 * NODES - 1, legint((ANALYSIS * np.sqrt(2 * np.arange(ORDER) + 1)).T, lbnd=1)) / 2
 
@@ -41,14 +43,32 @@ class Panels:
         """The Gauss weights times the values."""
         return self.values * (self.widths[:, None, None] * WEIGHTS)
 
-    def with_tails(self, beyond: tuple[float, float]) -> "Panels":
-        """Return one function, its integral from x on, and that one's, given both at the end."""
+    def with_tails(self, beyond: list[float]) -> "Panels":
+        """Return one function and its repeated integrals from x on, given each at the end."""
         functions = [self.values[:, 0]]
         for rest in beyond:
             totals = functions[-1] @ WEIGHTS * self.widths
             later = np.cumsum(np.append(totals[1:], rest)[::-1])[::-1]
             functions.append(functions[-1] @ _REST * self.widths[:, None] + later[:, None])
         return self.like(np.stack(functions, axis=1))
+
+    def split(self, octave: int) -> tuple["Panels", "Panels"]:
+        """Part one function in two, handing over smoothly between 2^octave and twice that."""
+        position = np.ldexp(self.nodes[:, 0], -octave)
+        pieces = np.where((position > 1) & (position < 2), _PIECES, 1)
+        parent = np.repeat(np.arange(len(pieces)), pieces)
+        offset = np.arange(len(parent)) - (np.cumsum(pieces) - pieces)[parent]
+        values, cut = self.values[parent], pieces[parent] > 1
+        basis = _boxes.legendre((offset[cut, None] + NODES) / _PIECES)
+        values[cut] = values[cut] @ ANALYSIS @ basis.transpose(0, 2, 1)
+        levels = self.levels[parent] - cut * int(math.log2(_PIECES))
+        fine = Panels(levels, self.index[parent] * pieces[parent] + offset, values)
+        position = np.ldexp(fine.nodes, -octave)[:, None]
+        far = np.where(position > 1, erfc(12 * (1.5 - position)) / 2, 0.0)
+        near, used = erfc(12 * (position - 1.5)) / 2, position[:, 0, 0] < 2
+        return Panels(levels[used], fine.index[used], (values * near)[used]), fine.like(
+            values * far
+        )
 
     def _boxes_from(self, level: int) -> Boxes:
         """Return the panels as boxes, with those finer than ``level`` gathered at that level."""

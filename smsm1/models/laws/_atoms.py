@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 
 from smsm1._typing import Array
-from smsm1.models.laws._law import Law, finite_moment
+from smsm1.distributions._base import finite_moment
+from smsm1.models.laws._law import Law
 from smsm1.numerics._point_masses import PointMasses
 from smsm1.numerics._stacks import exponentials, through_eigenvalues
 

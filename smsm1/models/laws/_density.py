@@ -10,13 +10,16 @@ import numpy as np
 
 from smsm1._errors import ConvergenceError
 from smsm1._typing import Array
+from smsm1.distributions._base import finite_moment
 from smsm1.models.laws._atoms import Atoms
 from smsm1.models.laws._law import Law
 from smsm1.numerics._elementary import exponential_remainders
 from smsm1.numerics._panels import Panels, fit_density
-from smsm1.numerics._stacks import exponentials, through_eigenvalues
+from smsm1.numerics._stacks import through_eigenvalues
 
 _OCTAVES = 150
+# The share of the mean that the far end of a heavy tail holds.
+_RARE = 1e-7
 
 
 class Density(Law):
@@ -64,9 +67,9 @@ class Density(Law):
         octaves = 0
         if math.isinf(self._support[1]):
             y = np.ldexp(1.0, np.arange(_OCTAVES + 1))
-            # A light tail is followed much further, because a negative s magnifies it.
+            # The tail is followed very far, because high moments and a negative s magnify it.
             with np.errstate(all="ignore"):
-                matters = y * self._standard("pdf", y) > (1e-200 if self._abscissa else 1e-45)
+                matters = y * self._standard("pdf", y) > 1e-200
             octaves = min(int(np.append(matters[1:], False).argmin()) + 1, _OCTAVES)
         panels = fit_density(lambda y: self._standard("pdf", y), self._mass, octaves)
         total = panels.masses.sum() + self._beyond(panels.end, 0)
@@ -86,11 +89,41 @@ class Density(Law):
         index = math.log2(inner / outer) - 1
         return outer * end ** (k + 1) / (index - k) if index > k + 1e-9 else math.inf
 
-    @cached_property
-    def _tails(self) -> Panels:
+    def _moment(self, k: int) -> float:
+        panels = self._panels
+        rest = self._beyond(panels.end, k)
+        if math.isinf(rest):
+            return math.inf
+        with np.errstate(over="ignore", invalid="ignore"):
+            roots = np.abs(panels.masses[:, 0]) ** (1 / k)
+            terms = (roots * (self._support[0] + self._unit * panels.nodes)) ** k
+            total = (terms * np.sign(panels.masses[:, 0])).sum()
+            return finite_moment(total + (rest and rest * np.float64(self._unit) ** k), k)
+
+    def _tails(self, count: int) -> Panels:
+        """Return Y's density, its tail, that tail's integral and so on, ``count`` in all."""
         end = self._panels.end
-        mass, first = self._beyond(end, 0), self._beyond(end, 1)
-        return self._panels.with_tails((mass, first - end * mass if first < math.inf else 0.0))
+        beyond = [self._beyond(end, k) for k in range(count - 1)]
+        rests = [
+            sum(math.comb(k, j) * beyond[j] * (-end) ** (k - j) for j in range(k + 1))
+            / math.factorial(k)
+            if 0 < beyond[k] < math.inf
+            else 0.0
+            for k in range(count - 1)
+        ]
+        return self._panels.with_tails(rests)
+
+    @cached_property
+    def _three_tails(self) -> Panels:
+        return self._tails(3)
+
+    def _shifted(self, values: Array, fixed: Array, product: np.ufunc) -> Array:
+        """Return the remainders of low + X′, from those of X′ and those of the time ``low``."""
+        result = product(fixed, values[0])
+        for j in range(1, len(values)):
+            for i in range(j):
+                result[j] += values[j - i] * (self._support[0] ** i / math.factorial(i))
+        return result
 
     def _inside(self, s: Array) -> Array:
         """Undo the rounding that puts an eigenvalue of zero outside a heavy tail's region."""
@@ -99,8 +132,11 @@ class Density(Law):
     def _derivative(self, s: Array, k: int) -> Array:
         panels, low, s = self._panels, self._support[0], self._inside(s)
         if k:
-            panels = panels.like(panels.values * (low / self._unit + panels.nodes[:, None]) ** k)
+            with np.errstate(over="ignore"):
+                factors = np.minimum((low / self._unit + panels.nodes[:, None]) ** k, 1e300)
+            panels = panels.like(panels.values * factors)
         values = panels.transform(s * self._unit)[0] * np.exp(-s * low) * self._unit**k
+        values += 0.0 if k else self._atom
         if (s == 0).any():
             values[s == 0] = self.moment(k)
         return values
@@ -108,29 +144,41 @@ class Density(Law):
     def _remainders(self, s: Array) -> Array:
         low, s = self._support[0], self._inside(s)
         powers = np.arange(3)[:, None]
-        h, t, u = self._tails.transform(s * self._unit) * self._unit**powers
-        h0, t0, u0 = exponential_remainders(s * low) * low**powers
-        mass = self._tails.masses[:, 0].sum()
-        return np.stack([h0 * h, mass * t0 + h0 * t, mass * u0 + u + t0 * t])
+        values = self._three_tails.transform(s * self._unit) * self._unit**powers
+        if low:
+            fixed = exponential_remainders(s * low) * low**powers
+            values = self._shifted(values, fixed, np.multiply)
+        values[0] += self._atom
+        return values
+
+    def _by_panels(self, A: Array, count: int) -> Array:
+        """Return the first ``count`` remainders at any stack, defective matrices included."""
+        panels = {1: self._panels, 3: self._three_tails}.get(count) or self._tails(count)
+        scales = self._unit ** np.arange(count)[:, None, None, None]
+        values = panels.matrix_transform(A * self._unit) * scales
+        if self._support[0]:
+            fixed = Atoms(np.array(self._support[:1]), np.ones(1))._matrix_remainders(A, count)
+            values = self._shifted(values, fixed, np.matmul)
+        values[0] += self._atom * np.eye(A.shape[-1])
+        return values
 
     def _matrix(self, A: Array) -> Array:
-        def safe(B: Array) -> Array:
-            values = self._panels.matrix_transform(B * self._unit)
-            return values @ exponentials(-self._support[0] * B) if self._support[0] else values
+        return through_eigenvalues(
+            lambda s: self._transform(s)[None], lambda B: self._by_panels(B, 1), A
+        )[0]
 
-        return through_eigenvalues(lambda s: self._transform(s)[None], safe, A)[0]
+    def _matrix_remainders(self, A: Array, count: int = 3) -> Array:
+        if count > 3:
+            return self._by_panels(A, count)
+        return through_eigenvalues(self._remainders, lambda B: self._by_panels(B, 3), A)[:count]
 
-    def _matrix_remainders(self, A: Array) -> Array:
-        def safe(B: Array) -> Array:
-            scales = self._unit ** np.arange(3)[:, None, None, None]
-            h, t, u = values = self._tails.matrix_transform(B * self._unit) * scales
-            if not self._support[0]:
-                return values
-            h0, t0, u0 = Atoms(np.array(self._support[:1]), np.ones(1))._matrix_remainders(B)
-            mass = self._tails.masses[:, 0].sum()
-            return np.stack([h0 @ h, mass * t0 + h0 @ t, mass * u0 + u + t0 @ t])
-
-        return through_eigenvalues(self._remainders, safe, A)
+    def _split(self) -> tuple[Law, Law] | None:
+        tails = self._three_tails
+        rare = tails.nodes[:, 0][tails.values[:, 2, 0] < _RARE * self.mean() / self._unit]
+        if self._abscissa or not rare.size or rare[0] > 2.0**40:
+            return None
+        near, far = self._panels.split(max(math.ceil(math.log2(rare[0]) - 0.5), 0))
+        return Part(self, near, light=True), Part(self, far, light=False)
 
     def _breaks(self, orders: int) -> tuple[Array, Array]:
         jumps = np.zeros((2, orders))
@@ -139,3 +187,18 @@ class Density(Law):
                 row[p] = sign * value / self._unit**p
         used = jumps.any(axis=1)
         return np.array(self._support)[used], jumps[used]
+
+
+class Part(Density):
+    """Some of the times of a law, with zero in place of the others."""
+
+    _whole: Density
+
+    def __init__(self, whole: Density, panels: Panels, *, light: bool) -> None:
+        self._freeze(_whole=whole, _panels=panels, _unit=whole._unit, _support=whole._support)
+        self._freeze(_atom=max(1 - panels.masses.sum(), 0.0), _abscissa=math.inf if light else 0.0)
+        self._freeze(_ends=whole._ends if light else ((), ()))
+
+    def _standard(self, name: str, y: Array) -> Array:
+        """Serve only to read the power law past the last panel."""
+        return self._whole._standard(name, y)

@@ -10,7 +10,6 @@ from smsm1._errors import ModelError
 from smsm1._typing import Array
 from smsm1.models import _checks as check
 from smsm1.models.laws._density import Density
-from smsm1.models.laws._law import finite_moment
 
 
 class General(Density):
@@ -91,15 +90,6 @@ class General(Density):
         limits = 2 * slopes[1:] - slopes[:-1]
         steady = limits[-1] > max(0.999 * limits[-2], 0.5 * slopes[-1])
         return float(limits[-1]) if steady else 0.0
-
-    def _moment(self, k: int) -> float:
-        panels = self._panels
-        rest = self._beyond(panels.end, k)
-        if math.isinf(rest):
-            return math.inf
-        with np.errstate(over="ignore", invalid="ignore"):
-            terms = panels.masses[:, 0] * (self._support[0] / self._unit + panels.nodes) ** k
-            return finite_moment((terms.sum() + rest) * np.float64(self._unit) ** k, k)
 
 
 def _parameters(given: Any, shapes: Any, loc: Any, scale: Any) -> tuple[Any, list, float, float]:

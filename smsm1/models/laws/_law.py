@@ -7,10 +7,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from smsm1._errors import ConvergenceError, ModelError
+from smsm1._errors import ModelError
 from smsm1._typing import Array, MatrixLike, Values
 from smsm1.distributions._continuous import ContinuousDistribution
-from smsm1.models._process import Process, Recipe
+from smsm1.models._process import Process
+from smsm1.models._recipe import Recipe
 from smsm1.numerics._stacks import chunks, norms
 
 
@@ -50,6 +51,10 @@ class Law(Process):
         """Return h(s)."""
         return self._derivative(s, 0)
 
+    def _positive_part(self, s: Array) -> Array:
+        """Return E[e^{-sX}; X > 0]."""
+        return self._transform(s) - self._atom
+
     def _matrix_transform(self, A: Array) -> Array:
         """Return h(A) for one matrix or a stack of any size and shape."""
         stack = np.ascontiguousarray(A).reshape(-1, *A.shape[-2:])
@@ -60,16 +65,23 @@ class Law(Process):
             result[part] = self._matrix(stack[part])
         return result.reshape(A.shape)
 
-    def _matrix_remainders(self, A: Array) -> Array:
-        """Stack h(A), t(A) and u(A): the first block row of h at a bordered matrix."""
-        m, mean = A.shape[-1], self.mean()
-        if m == 1:
-            return self._remainders(A.ravel())[:, :, None, None]
-        bordered = np.zeros((len(A), 3 * m, 3 * m), A.dtype)
-        bordered[:] = np.eye(3 * m, k=m) / -mean
+    def _matrix_remainders(self, A: Array, count: int = 3) -> Array:
+        """Stack h(A), t(A), u(A) and so on: the first block row of h at a bordered matrix.
+
+        Each is (E[X^j] / j! - the one before) / A, for j from 0.
+        """
+        m, step = A.shape[-1], self.mean() / max(count - 1, 1)
+        if m == 1 and count <= 3:
+            return self._remainders(A.ravel())[:count, :, None, None]
+        bordered = np.empty((len(A), count * m, count * m), A.dtype)
+        bordered[:] = np.eye(count * m, k=m) / -step
         bordered[:, :m, :m] = A
         row = self._matrix_transform(bordered)[:, :m]
-        return np.stack([row[:, :, j * m : (j + 1) * m] * mean**j for j in range(3)])
+        return np.stack([row[:, :, j * m : (j + 1) * m] * step**j for j in range(count)])
+
+    def _split(self) -> "tuple[Law, Law] | None":
+        """Part a heavy tail into a light bulk and a rare far end, each with zeros for the other."""
+        return None
 
     def _breaks(self, orders: int) -> tuple[Array, Array]:
         """Return the x_i and c_ip for which h(s) ≈ Σ c_ip e^{-s x_i} / s^p as s grows.
@@ -125,15 +137,6 @@ def _numbers(value: ArrayLike, name: str) -> Array:
     if array.dtype.kind not in "iufc" or not np.isfinite(array).all():
         raise ModelError(f"{name} must hold finite numbers, not {value!r:.60}.")
     return array.astype(complex if array.dtype.kind == "c" else float)
-
-
-def finite_moment(value: float, k: int) -> float:
-    """Return a moment that is known to be finite, or refuse it if it overflowed."""
-    if not math.isfinite(value):
-        raise ConvergenceError(
-            f"Moment {k} is finite but overflows double precision. Use a larger time unit."
-        )
-    return float(value)
 
 
 class Marginal(ContinuousDistribution):

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from smsm1._typing import Array
+from smsm1.distributions._base import finite_moment
 from smsm1.models.laws._density import Density
-from smsm1.models.laws._law import finite_moment
 from smsm1.numerics._elementary import log1p
 
 

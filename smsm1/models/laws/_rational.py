@@ -71,14 +71,18 @@ class RationalLaw(Law):
         values = self._rows(s, k + 1)[0]
         return values * np.prod(np.arange(1.0, k + 1)) if k else values + self._atom
 
+    def _positive_part(self, s: Array) -> Array:
+        return self._rows(s, 1)[0]
+
     def _remainders(self, s: Array) -> Array:
         values = self._rows(s, 1)
         values[0] += self._atom
         return values
 
-    def _resolve(self, A: Array, count: int) -> Array:
-        """Return the first ``count`` remainders, with one inverse for each run of equal rates."""
+    def _matrix_remainders(self, A: Array, count: int = 3) -> Array:
         v, T, columns = self._triangular
+        while columns.shape[1] < count:
+            columns = np.column_stack([columns, np.linalg.solve(T, -columns[:, -1])])
         identity = np.eye(A.shape[-1])
         result = np.empty((count, *A.shape), np.result_type(A, T))
         for part in chunks(len(A), len(v) * identity.size, 2**20):
@@ -95,7 +99,4 @@ class RationalLaw(Law):
         return result if np.iscomplexobj(A) else result.real
 
     def _matrix(self, A: Array) -> Array:
-        return self._resolve(A, 1)[0]
-
-    def _matrix_remainders(self, A: Array) -> Array:
-        return self._resolve(A, 3)
+        return self._matrix_remainders(A, 1)[0]

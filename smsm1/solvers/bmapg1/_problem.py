@@ -1,6 +1,9 @@
 """One view of a queue as BMAP/G/1."""
 
+import math
 from functools import cached_property
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -46,6 +49,8 @@ class Problem:
     def __init__(self, arrivals: BMAP, service: Law) -> None:
         self.arrivals, self.service = arrivals, service
         self.D0, self.sizes, self.blocks = arrivals._irreducible()
+        self._gaps = [b - a for a, b in pairwise([0, *self.sizes.tolist()])]
+        self._series: tuple[float, ...] = (1.0,)
         self.phases = len(self.D0)
         self.pi = arrivals._pi[arrivals._recurrent]
         self.rate = 1 / arrivals.mean()
@@ -83,14 +88,35 @@ class Problem:
         values = values.reshape(len(z), self.phases, self.phases)
         return values if derivative else values + self.D0
 
+    @cached_property
+    def larger(self) -> Array:
+        """The rate of batches of more than j customers, by (j, phase)."""
+        rates = np.zeros((self.sizes[-1], self.phases))
+        rates[self.sizes - 1] = self.blocks.sum(axis=2)
+        return np.cumsum(rates[::-1], axis=0)[::-1]
+
+    @cached_property
+    def customers_beyond(self) -> Array:
+        """A column: the rate of customers with more than j of their batch ahead of them."""
+        return np.cumsum(np.append(self.larger[1:] @ self.pi, 0.0)[::-1])[::-1, None]
+
+    def service_series(self, count: int) -> Array:
+        """Return E[X^j] / j! for j below ``count``: the coefficients of h(s) in powers of -s."""
+        for j in range(len(self._series), count):
+            self._series += (self.service.moment(j) / math.prod(range(1, j + 1), start=1.0),)
+        return np.array(self._series[:count])
+
+    def batch_polynomial(self, G: Array, rows: Array | None = None) -> Array:
+        """Return Σ D_k G^k, or Σ D_k ``rows`` G^k, for a matrix or a stack, by Horner's rule."""
+        powers = {gap: np.linalg.matrix_power(G, gap) for gap in set(self._gaps)}
+        total: Any = 0.0
+        for block, gap in zip(self.blocks[::-1], self._gaps[::-1], strict=True):
+            total = (total + (block if rows is None else block @ rows)) @ powers[gap]
+        return total
+
     def D_of_matrix(self, G: Array) -> Array:
-        """Return D[G] = D0 + Σ D_k G^k for a matrix or a stack, by Horner's rule."""
-        gaps = np.diff(self.sizes, prepend=0).tolist()
-        powers = {gap: np.linalg.matrix_power(G, gap) for gap in set(gaps)}
-        total: Array | float = 0.0
-        for block, gap in zip(self.blocks[::-1], gaps[::-1], strict=True):
-            total = (total + block) @ powers[gap]
-        return self.D0 + total
+        """Return D[G] = D0 + Σ D_k G^k."""
+        return self.D0 + self.batch_polynomial(G)
 
     def A(self, z: Array) -> Array:
         """Return A(z) = E[e^{D(z) X}], which counts the arrivals in a service, stacked over z."""

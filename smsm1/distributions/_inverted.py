@@ -1,0 +1,70 @@
+"""What the distributions that come from numerical inversion share."""
+
+import copy
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from smsm1._errors import warn
+from smsm1._typing import Array
+from smsm1.numerics._fft import Inverter
+
+#: A probability whose estimated relative error is above this comes with a warning.
+TOLERANCE = 1e-6
+
+
+class Checked:
+    """A distribution that warns of inaccurate values, but not of those a search passes through."""
+
+    _quiet = False
+
+    def _quietly(self) -> Self:
+        other = copy.copy(self)
+        other._quiet = True
+        return other
+
+    def _check(self, name: str, x: Array, values: Array, errors: Array) -> None:
+        if self._quiet or not (poor := ~(errors <= TOLERANCE * np.abs(values))).any():
+            return
+        with np.errstate(all="ignore"):
+            relative = np.nan_to_num(errors[poor] / np.abs(values[poor]), nan=np.inf)
+        worst = relative.max()
+        size = f"a relative {worst:.0e}" if worst < 1 else "more than its size"
+        warn(
+            f"The {name} may be off by {size} at {x[poor][relative.argmax()]:g}, and by more "
+            f"than {TOLERANCE:g} at {poor.sum():,} of {poor.size:,} points. Numerical inversion "
+            "does no better there; use less extreme values, or check with simulate."
+        )
+
+
+class Refined:
+    """An inverter of a heavy tail that turns to a sum of others where its own digits run out.
+
+    ``parts`` builds those on first need, or gives none if there is nothing better.
+    """
+
+    abscissa = 0.0
+
+    def __init__(self, direct: Inverter, parts: Callable[[], list[Inverter]]) -> None:
+        self._direct, self._build = direct, parts
+
+    @cached_property
+    def _parts(self) -> list[Inverter]:
+        return self._build()
+
+    def tilted(self, x: Array, **options: Any) -> tuple[Array, Array]:
+        """Return the values and their absolute errors."""
+        found = np.stack(self._direct.tilted(x, **options))
+        first = found.reshape(2, len(x), -1)[:, :, 0]
+        poor = ~(first[1] <= 1e-3 * TOLERANCE * np.abs(first[0]))
+        if poor.any() and self._parts:
+            total = np.zeros_like(found[:, poor])
+            for part in self._parts:
+                scale = np.exp(part.abscissa * x[poor]).reshape(-1, *[1] * (found.ndim - 2))
+                live = scale.ravel() > 1e-100
+                if live.any():
+                    total[:, live] += np.stack(part.tilted(x[poor][live], **options)) * scale[live]
+            found[:, poor] = np.where(total[1] < found[1, poor], total, found[:, poor])
+        return found[0], found[1]

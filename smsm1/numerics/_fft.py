@@ -1,0 +1,155 @@
+"""Inversion of generating functions by FFT, with small coefficients kept to relative accuracy.
+
+A function maps a vector of log z to a row of values for each. Its coefficients are real and fall
+like e^{-decay k}; they are returned *tilted*, that is times e^{decay k}, with their errors.
+The first function of the row is the one by which convergence is judged.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from smsm1._progress import progress
+from smsm1._typing import EPS, Array
+from smsm1.numerics._laplace import LaplaceInverter
+from smsm1.numerics._stacks import chunks
+
+Function = Callable[[Array], Array]
+
+_RTOL = 1e-10
+_DAMPING = 32.0
+_RADII = 8
+
+
+class Inverter(Protocol):
+    """A function known with an error estimate, and scaled by e^{-abscissa x}."""
+
+    abscissa: float
+
+    def tilted(self, x: Array, /) -> tuple[Array, Array]:
+        """Return the scaled values and their absolute errors."""
+
+
+def _on_circle(function: Function, log_radius: float, size: int, which: Array) -> Array:
+    parts = []
+    with progress("Inverting a generating function", len(which), "point") as advance:
+        for part in chunks(len(which), 1, 1024):
+            parts.append(function(log_radius + (2j * np.pi / size) * which[part]))
+            advance(len(parts[-1]))
+    return np.concatenate(parts)
+
+
+def _coefficients(upper_half: Array) -> Array:
+    return np.fft.irfft(upper_half.conj(), axis=0)
+
+
+class GeometricTail:
+    """All the coefficients of functions whose nearest singularity is a simple pole at e^decay.
+
+    Times 1 - z e^-decay the pole is gone, and the circle through it can be used. The coefficients
+    found there are the differences of the tilted ones, which tend to a constant. So the size
+    depends on the next singularity only, and does not grow as the decay rate tends to zero.
+    """
+
+    def __init__(self, decay: float, table: Array, errors: Array) -> None:
+        self.abscissa, self._table, self._errors = -decay, table, errors
+
+    @classmethod
+    def fit(cls, function: Function, decay: float, size: int, most: int) -> "GeometricTail | None":
+        """Double the size until the table ends flat, or return None if ``most`` is too few."""
+
+        def deflated(log_z: Array) -> Array:
+            return function(log_z) * -np.expm1(1j * log_z.imag)[:, None]
+
+        values = _on_circle(deflated, decay, size, np.arange(1, size // 2 + 1))
+        values = np.concatenate([np.zeros_like(values[:1]), values])
+        before = math.inf
+        while True:
+            # The value at the pole was left out. It adds the constant that makes the end vanish.
+            table = _coefficients(values)
+            table -= table[-size // 8 :].mean(axis=0)
+            np.cumsum(table, axis=0, out=table)
+            errors = 4 * np.ptp(table[-size // 4 :], axis=0)
+            errors += 8 * EPS * np.abs(values).max(axis=0)
+            worst = errors[0] / abs(table[-1, 0])
+            if worst <= _RTOL or before / 2 < worst < 1e-8:
+                return cls(decay, table, errors)
+            if 2 * size > most:
+                return cls(decay, table, errors) if worst < 1e-8 else None
+            size, before = 2 * size, worst
+            finer = np.empty((size // 2 + 1, values.shape[1]), complex)
+            finer[::2] = values
+            finer[1::2] = _on_circle(deflated, decay, size, np.arange(1, size // 2, 2))
+            values = finer
+
+    def tilted(self, k: Array) -> tuple[Array, Array]:
+        """Return the coefficients and their errors, by (k, function)."""
+        values = self._table[np.minimum(k, len(self._table) - 1).astype(np.intp)]
+        return values, np.broadcast_to(self._errors, values.shape)
+
+
+class DampedCircles:
+    """The coefficients of any functions, computed as far as they are asked for.
+
+    A circle just inside the radius of convergence damps aliasing to rounding level. Beyond
+    ``near`` the sequence is smooth, so its low frequencies suffice and the cost stops growing
+    with k. That is checked where the two meet, and ``near`` grows up to ``most`` if it fails.
+    """
+
+    def __init__(self, function: Function, decay: float, near: int, most: int) -> None:
+        self.abscissa, self._function = -decay, function
+        self._near, self._most = min(near, most), most
+        self._tables: dict[int, Array] = {}
+        self._smooth = LaplaceInverter(lambda s: function(-s), -decay, rtol=_RTOL, max_terms=2048)
+
+    def _circle(self, count: int, inside: float) -> Array:
+        """Stack the first coefficients and their errors, from a radius e^-inside of the largest."""
+        size = 4 * count
+        values = _on_circle(self._function, -self.abscissa - inside, size, np.arange(size // 2 + 1))
+        table = _coefficients(values)
+        # The last coefficients bound both the rounding noise and what wraps around.
+        errors = 2 * np.abs(table[-8:]).max(axis=0) + 2 * EPS * np.abs(values).mean(axis=0)
+        growth = np.exp(np.minimum(inside * np.arange(count), 600))[:, None]
+        return np.stack([table[:count] * growth, errors * growth])
+
+    def _table(self, last: float) -> Array:
+        count = max(1 << int(last).bit_length(), 64)
+        count = min((known for known in self._tables if known >= count), default=count)
+        if count not in self._tables:
+            least = _DAMPING / (4 * count)
+            best = self._circle(count, least)
+            # Where the decay is fast, the first coefficients are far below the geometric tail.
+            for step in range(1, _RADII):
+                inside = -self.abscissa * step / (_RADII - 0.4)
+                if inside > least and (best[1, :, 0] > _RTOL * best[0, :, 0]).any():
+                    other = self._circle(64, inside)
+                    best[:, :64] = np.where(other[1] < best[1, :64], other, best[:, :64])
+            self._tables[count] = best
+        return self._tables[count]
+
+    def _roughness(self) -> Array:
+        """Return how far, relatively, the smooth part misses the last exact coefficients."""
+        while True:
+            k = self._near - np.unique(np.geomspace(1, self._near // 4, 60).astype(int))
+            exact, errors = self._table(self._near - 1)[:, k]
+            smooth, noise = self._smooth.tilted(k.astype(float))
+            misses = np.maximum(np.abs(smooth - exact) - 4 * (errors + noise), 0.0)
+            roughness = (misses / (np.abs(exact) + 1e-300)).max(axis=0)
+            if roughness[0] < 100 * _RTOL or 2 * self._near > self._most:
+                return roughness
+            self._near *= 2
+
+    def tilted(self, k: Array) -> tuple[Array, Array]:
+        """Return the coefficients and their errors, by (k, function)."""
+        roughness = self._roughness() if k.max() >= self._near else 0.0
+        near = k < self._near
+        table = self._table(k[near].max(initial=0))
+        found = np.empty((2, len(k), table.shape[2]))
+        found[:, near] = table[:, k[near].astype(np.intp)]
+        if not near.all():
+            values, errors = self._smooth.tilted(k[~near])
+            errors += np.abs(values) * roughness * (self._near / k[~near, None])
+            found[:, ~near] = values, errors
+        return found[0], found[1]

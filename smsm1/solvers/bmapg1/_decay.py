@@ -1,0 +1,54 @@
+"""The rates at which the tails of the workload and the queue length fall."""
+
+import math
+
+import numpy as np
+
+from smsm1._typing import EPS
+from smsm1.numerics._jets import Series
+from smsm1.solvers.bmapg1._equations import batches
+from smsm1.solvers.bmapg1._problem import Problem
+
+_OVERFLOW = 600.0
+
+
+def _excess(problem: Problem, eta: float) -> float:
+    """Return log(α / η), for the Perron root α of D(h(-η)). It rises from log ρ.
+
+    With l the left Perron vector, α / η = t(-η) l D̃ e / l e, which keeps its digits at a small η.
+    """
+    with np.errstate(all="ignore"):
+        h, t, _ = problem.service._remainders(np.array([-eta]))[:, 0]
+    if not 0 < h < math.exp(_OVERFLOW / problem.sizes[-1]):
+        return _OVERFLOW
+    matrix = batches(problem, Series([[[[h]]]])).matrix.parts[0, 0]
+    values, vectors = np.linalg.eig((problem.generator + eta * t * matrix).T)
+    left = np.abs(vectors[:, values.real.argmax()])
+    return math.log(max(t * (left @ matrix).sum() / left.sum(), 1e-300))
+
+
+def decay_rates(problem: Problem) -> tuple[float, float, bool]:
+    """Return the workload's rate η, the queue length's log h(-η), and whether they are poles.
+
+    η is the positive root of α = η. Without one, the service's own tail sets the rate.
+    """
+    limit = problem.service._abscissa
+    if not limit:
+        return 0.0, 0.0, False
+    from scipy.optimize import brentq
+
+    low, high = 0.0, min(1 / (problem.service.mean() * problem.sizes[-1]), limit / 2)
+    while (value := _excess(problem, high)) < 0 and high < limit * (1 - 1e-12):
+        low, high = high, min(2 * high, (high + limit) / 2)
+    eta = high
+    if value >= 0:
+        eta = brentq(
+            lambda x: _excess(problem, x) if x else math.log(problem.load),
+            low,
+            high,
+            xtol=1e-300,
+            rtol=4 * EPS,
+            disp=False,
+        )
+    t = problem.service._remainders(np.array([-eta]))[1, 0]
+    return eta, math.log1p(eta * t), value >= 0

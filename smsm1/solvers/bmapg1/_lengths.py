@@ -1,0 +1,168 @@
+"""The queue lengths at an arbitrary time, at departures and at arrivals, from one inversion."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from smsm1._limits import check_memory
+from smsm1._typing import Array
+from smsm1.distributions._base import finite_moment
+from smsm1.distributions._inverted import Refined
+from smsm1.distributions._lattice import CountSource
+from smsm1.numerics._fft import DampedCircles, GeometricTail, Inverter
+from smsm1.numerics._jets import Change, Series, solve_rows
+from smsm1.numerics._stacks import chunks
+from smsm1.solvers.bmapg1._equations import Boundary, batches
+from smsm1.solvers.bmapg1._length_moments import length_moment, tails
+from smsm1.solvers.bmapg1._state import MOMENT_TOLERANCE, Parted, State, checked_moment
+from smsm1.solvers.bmapg1._times import Time
+
+ANY_TIME, DEPARTURES, ARRIVALS = range(3)
+# Where the tail falls faster than this, a few hundred probabilities are all there are.
+_FAST_DECAY = 0.5
+
+
+class Lengths:
+    """The generating functions of all three queue lengths, side by side.
+
+    The columns are P(N = k) at an arbitrary time, the three tails P(N > k), and the
+    probabilities by phase at an arbitrary time and at departures.
+    """
+
+    def __init__(self, state: State) -> None:
+        self.state, self._problem = state, state.problem
+
+    def _in_chunks(self, function: Any, log_z: Array) -> Array:
+        cells = self._problem.phases**2 + self._problem.sizes[-1] / 64
+        return np.concatenate([function(log_z[part]) for part in chunks(len(log_z), cells, 2**14)])
+
+    def _outside(self, log_z: Array) -> Array:
+        """Evaluate by Lucantoni's formulas as they stand, which is quickest away from z = 1."""
+        problem, z, w = self._problem, np.exp(log_z), -np.expm1(log_z)[:, None]
+        A = self.state.transform(z)
+        row = solve_rows(self.state.boundary.idle @ A, z[:, None, None] * np.eye(len(A[0])) - A)
+        Y, X = -w * row[:, 0], (row @ problem.D(z))[:, 0] / problem.rate
+        arriving = Y @ problem.batch_rates / (problem.pi @ problem.batch_rates)
+        totals = np.column_stack([Y.sum(axis=1), X.sum(axis=1), arriving])
+        return np.hstack([totals[:, :1], (1 - totals) / w, Y, X])
+
+    def _anywhere(self, log_z: Array, parted: Parted | None = None) -> Array:
+        """Evaluate without cancellation, or evaluate the change that a heavy far end makes."""
+        problem, w = self._problem, -np.expm1(log_z)[:, None, None]
+        terms = batches(problem, Series(np.exp(log_z)[None, :, None, None]))
+        A = terms.matrix.parts[0] * w - problem.generator
+        boundary: Boundary = parted.boundary if parted else self.state.boundary
+        if parted:
+            laws = parted.light.problem.service, parted.far
+            t, u = map(Change, np.stack([law._matrix_remainders(A)[1:] for law in laws], axis=1))
+            terms = type(terms)(*(Change([term.parts[0], 0 * term.parts[0]]) for term in terms))
+        else:
+            t, u = map(Series, problem.service._matrix_remainders(A)[1:, None])
+        rows = boundary.lengths(w, t, u, terms, masses=True)
+        Y, X = rows.parts[-1, :, 1], rows.parts[-1, :, 2]
+        totals = tails(problem, rows.map(lambda x: x[..., :1, :]), terms)
+        return np.column_stack([Y.sum(axis=1), *(tail.parts[-1, :, 0] for tail in totals), Y, X])
+
+    def values(self, log_z: Array, parted: Parted | None = None) -> Array:
+        """Return the columns at any points inside the circle of convergence."""
+        return self._in_chunks(lambda part: self._anywhere(part, parted), log_z)
+
+    @cached_property
+    def _sizes(self) -> tuple[int, int]:
+        """The FFT sizes to start from and to stop at."""
+        problem, limit = self._problem, self.state.memory_limit
+        first, each = 1 << int(4 * problem.sizes[-1]).bit_length(), 48.0 * (2 * problem.phases + 4)
+        check_memory(
+            each * first + 2000.0 * problem.phases**2,
+            f"The queue length with batches of up to {problem.sizes[-1]:,}",
+            "Count customers in larger units, or raise memory_limit.",
+            limit,
+        )
+        most = min(max(32 * first, 2**23 // problem.phases**3, 2**14), 2**19, limit / each)
+        return max(first, 256), max(1 << (int(most).bit_length() - 1), first, 256)
+
+    def _circles(self, decay: float, parted: Parted | None = None) -> DampedCircles:
+        first, most = self._sizes
+        return DampedCircles(lambda z: self.values(z, parted), decay, max(first, 1024), most // 4)
+
+    @cached_property
+    def inverter(self) -> Inverter:
+        """What turns the columns into probabilities."""
+        _, decay, pole = self.state.decay
+        if not decay:
+            return Refined(self._circles(0.0), self._parts)
+        if pole and decay < _FAST_DECAY:
+            whole = GeometricTail.fit(
+                lambda log_z: self._in_chunks(self._outside, log_z), decay, *self._sizes
+            )
+            if whole:
+                return whole
+        return self._circles(decay)
+
+    def _parts(self) -> list[Inverter]:
+        parted = self.state.parted
+        return [Lengths(parted.light).inverter, self._circles(0.0, parted)] if parted else []
+
+
+class Length(CountSource):
+    """One of the three queue lengths."""
+
+    def __init__(self, lengths: Lengths, which: int) -> None:
+        self._lengths, self._which = lengths, which
+        self._state, self._problem = lengths.state, lengths.state.problem
+        self._moments: dict[int, float] = {}
+
+    @property
+    def phases(self) -> int:
+        return len(self._problem.arrivals.D0)
+
+    @property
+    def decay_rate(self) -> float:
+        return self._state.decay[1]
+
+    def _pick(self, found: Array, kind: str) -> Array:
+        problem, m = self._problem, self._problem.phases
+        if kind == "sf":
+            return found[:, 1 + self._which]
+        by_phase = found[:, 4 + m :] if self._which == DEPARTURES else found[:, 4 : 4 + m]
+        if self._which == ARRIVALS:
+            by_phase = by_phase * (problem.batch_rates / (problem.pi @ problem.batch_rates))
+        return by_phase.sum(axis=1) if kind == "pmf" else problem.on_all_phases(by_phase)
+
+    def probabilities(self, k: Array, kind: str) -> Array:
+        state, parts = self._state, []
+        for part in chunks(len(k), 2 * self._problem.phases + 4, 2**21):
+            values, errors = self._lengths.inverter.tilted(k[part])
+            doubt = state.busy_error / self._problem.load + state.drift(self.decay_rate * k[part])
+            values = self._pick(values, kind)
+            parts.append(np.stack([values, self._pick(errors, kind) + (abs(values.T) * doubt).T]))
+        return np.concatenate(parts, axis=1)
+
+    def tail_function(self, log_z: Array) -> Array:
+        return self._lengths.values(log_z)[:, 1 + self._which]
+
+    def moment(self, k: int) -> float:
+        if k == 1 and self._which == ANY_TIME:
+            return self._problem.rate * Time(self._state, "sojourn").moment(1)
+        if math.isinf(self._problem.service.moment(k + 1)):
+            return math.inf
+        if k not in self._moments:
+            with np.errstate(over="ignore", invalid="ignore"):
+                value, error = length_moment(self._state, self._which, k)
+                if self.decay_rate and not error <= 1e-3 * MOMENT_TOLERANCE * value:
+                    value, error = min((value, error), self._summed(k), key=lambda pair: pair[1])
+            value = checked_moment(finite_moment(value, k), error, k, self._problem.load)
+            self._moments[k] = value
+        return self._moments[k]
+
+    def _summed(self, k: int) -> tuple[float, float]:
+        """Return E[N^k] and its error from the tail itself, if that is short enough to sum."""
+        count = (45 + 3 * k) / self.decay_rate + 4 * self._problem.sizes[-1]
+        if count > 2**20:
+            return math.nan, math.inf
+        n = np.arange(math.ceil(count) + 1.0)
+        weights = np.diff(n**k) * np.exp(-self.decay_rate * n[:-1])
+        value, error = self.probabilities(n[:-1], "sf") @ weights
+        return value, error

@@ -1,0 +1,34 @@
+"""The matrix-analytic method for BMAP/G/1 (Lucantoni, "The BMAP/G/1 queue: a tutorial")."""
+
+from smsm1._limits import check_memory
+from smsm1.models._queue import BaseQueue
+from smsm1.solvers._measures import Diagnostics, Measures, Options
+from smsm1.solvers.bmapg1._first_passage import DIRECT_PHASES, KRYLOV, first_passage
+from smsm1.solvers.bmapg1._ladder import Ladder
+from smsm1.solvers.bmapg1._problem import Problem, obstacle
+from smsm1.solvers.bmapg1._stationary import Stationary
+
+__all__ = ["obstacle", "solve"]
+
+
+def solve(queue: BaseQueue, options: Options) -> Measures:
+    """Find G, and hand over the measures that follow from it."""
+    problem = Problem.of(queue)
+    m, largest = problem.phases, int(problem.sizes[-1])
+    newton = 100.0 * m if m <= DIRECT_PHASES else 8.0 * KRYLOV
+    check_memory(
+        (newton + 1200) * m * m + 48.0 * largest * (m + 1),
+        f"The matrix-analytic method with {m:,} phases and batches of up to {largest:,}",
+        "Use fewer phases or smaller batches, or raise memory_limit.",
+        options.memory_limit,
+    )
+    passage = first_passage(problem)
+    measures = Stationary(problem, passage.g, options, ladder=Ladder(problem, passage))
+    measures.diagnostics = Diagnostics(
+        "matrix-analytic",
+        {"phases": m, "largest batch": largest},
+        float(passage.residual),
+        float(measures.mean_error()),
+        iterations=passage.iterations,
+    )
+    return measures

@@ -1,0 +1,116 @@
+"""What the measures of one solved queue share."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from smsm1._errors import warn
+from smsm1._typing import EPS, Array
+from smsm1.models.laws._law import Law
+from smsm1.numerics._jets import Change, Series
+from smsm1.solvers._measures import trusted_digits
+from smsm1.solvers.bmapg1._decay import decay_rates
+from smsm1.solvers.bmapg1._equations import Boundary, batches
+from smsm1.solvers.bmapg1._first_passage import first_passage
+from smsm1.solvers.bmapg1._ladder import Ladder
+from smsm1.solvers.bmapg1._problem import Problem
+
+#: A moment whose estimated relative error is above this comes with a warning.
+MOMENT_TOLERANCE = 1e-8
+
+
+class Parted(NamedTuple):
+    """A heavy-tailed queue, as a light-tailed one and the small change that the far end makes."""
+
+    light: "State"
+    far: Law
+    boundary: Boundary
+
+
+class State:
+    """A problem with its vector g, and with its ladder heights where G is known too."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        g: Array,
+        memory_limit: float,
+        *,
+        g_error: float = 0.0,
+        ladder: Ladder | None = None,
+        transform: Callable[[Array], Array] | None = None,
+    ) -> None:
+        self.problem, self.memory_limit, self.ladder = problem, memory_limit, ladder
+        self.transform = transform or problem.A
+        idle = (1 - problem.load) * g
+        busy = ladder.busy if ladder else problem.pi - idle
+        self.boundary = Boundary(problem, idle[None], busy[None], problem.service.mean())
+        #: The absolute error of the probabilities of a busy server.
+        self.busy_error = (1 - problem.load) * g_error + 4 * EPS * (problem.phases > 1)
+        if ladder:
+            self.busy_error = ladder.error * problem.load
+
+    @classmethod
+    def solved(cls, problem: Problem, memory_limit: float) -> "State":
+        """Find G, and from it the state."""
+        ladder = Ladder(problem, first_passage(problem))
+        return cls(problem, ladder.passage.g, memory_limit, ladder=ladder)
+
+    @cached_property
+    def decay(self) -> tuple[float, float, bool]:
+        """The decay rates of the workload and the queue length, and whether they are poles."""
+        return decay_rates(self.problem)
+
+    @cached_property
+    def parted(self) -> Parted | None:
+        """The parts of a heavy tail, each of which can be inverted to relative accuracy."""
+        if (laws := self.problem.service._split()) is None:
+            return None
+        light = State.solved(Problem(self.problem.arrivals, laws[0]), self.memory_limit)
+        base = light.boundary
+        change = self.boundary.busy - base.busy
+        change += (self.problem.rate * laws[1].mean() - change.sum()) * self.problem.pi
+        parts = (base.idle, -change), (base.busy, change), ([[base.mean]], [[laws[1].mean()]])
+        idle, busy, mean = (Change(np.array(part)[:, None]) for part in parts)
+        return Parted(light, laws[1], Boundary(self.problem, idle, busy, mean))
+
+    @cached_property
+    def probed(self) -> Boundary:
+        """The boundary with more rows: ``busy`` moved by a unit toward each phase in turn."""
+        moves = np.eye(self.problem.phases) - self.problem.pi
+        return replace(self.boundary, busy=self.boundary.busy + np.vstack([0 * moves[0], moves]))
+
+    def with_error(self, values: Array) -> tuple[float, float]:
+        """Return a result and its absolute error, from its value for each row of ``probed``."""
+        sensitivity = np.abs(values - values[0]).max()
+        rounding = 4 * EPS / (1 - self.problem.load) * abs(values[0])
+        return float(values[0]), float(self.busy_error * sensitivity + rounding)
+
+    def workload_series(self, order: int) -> Array:
+        """Return E[V^n; phase] / n! by (n, row of ``probed``, phase); one row with a ladder."""
+        if self.ladder:
+            return self.ladder.workload_series(order)[:, None]
+        moments = self.problem.service_series(order + 2)[:, None, None, None]
+        h, t, u = (Series(moments[j : j + order]) for j in range(3))
+        s = Series(-np.eye(1, order, 1).reshape(-1, 1, 1, 1))
+        tail = self.probed.workload_tail(s, t, u, batches(self.problem, h)).parts[:, 0]
+        return np.concatenate([np.broadcast_to(self.problem.pi, tail[:1].shape), tail])
+
+    def drift(self, depth: Array) -> Array:
+        """Return the relative error of a tail at e^-depth, from that of its rate."""
+        return depth * 4 * EPS / (1 - self.problem.load)
+
+
+def checked_moment(value: float, error: float, k: int, load: float) -> float:
+    """Return a moment, with a warning if it has lost more than the load itself explains."""
+    if k > 1 and not error <= max(MOMENT_TOLERANCE, 8 * EPS / (1 - load)) * abs(value):
+        digits = trusted_digits(error / abs(value) if value and math.isfinite(error) else 1.0)
+        warn(
+            f"Trust only {digits} digits of moment {k}: its recursion loses some at each order "
+            "to phases that change slowly. Check it with another method, or with simulate."
+        )
+    return value
