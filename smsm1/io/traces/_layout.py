@@ -102,7 +102,7 @@ def _commas_are_decimal(rows: list[_Row], name: str, decimal: str | None) -> boo
     data = [cell for cell in cells[first:] if looks_like(cell) in (NUMBER, DATE)]
     if first and "," in cells[first - 1]:
         return False
-    if any("," not in cell for cell in data[:-1]):
+    if any("," not in cell for cell in data[:-1]) or re.search("[a-z]{3}", data[0], re.I):
         return True
     if any(cell.count(",") > 1 or "." in cell for cell in data):
         return False

@@ -142,8 +142,11 @@ def _remainders(cells: Array, values: Array) -> Array:
     text = "\n".join(cells)
     if _PLAIN.fullmatch(text):
         if values.max() < 2**52:
-            if "." not in text:
-                return np.zeros(len(values))
+            # Where a float tells the last decimals apart, rounding it gives them back.
+            decimals = int(-math.log10(np.spacing(values.max())))
+            if not re.search(rf"\.[0-9]{{{decimals + 1}}}", text):
+                fractions = values - np.floor(values)
+                return np.round(fractions, decimals) - fractions
             fractions = np.array([float("0." + cell.partition(".")[2]) for cell in cells])
             return (np.rint(values - fractions) - values) + fractions
         if "." not in text and values.max() < 2**63:

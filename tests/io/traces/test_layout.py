@@ -1,0 +1,156 @@
+"""One table, saved in many ways, gives one trace."""
+
+import numpy as np
+import pytest
+
+from smsm1 import ModelError
+from tests.io.traces.reading import read, read_noting
+
+HEADER = "Arrival,User,Tokens"
+ROWS = [
+    "2024-01-31 10:00:00.25,ann,1200",
+    "2024-01-31 10:00:01.75,bob,30",
+    "2024-01-31 10:00:02,ann,2500.5",
+    "2024-01-31 10:00:06,cy,7",
+]
+CLEAN = "\n".join([HEADER, *ROWS]) + "\n"
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+def each_row(change):
+    return "\n".join(",".join(change(row.split(","))) for row in [HEADER, *ROWS])
+
+
+FORMS = {
+    "clean": CLEAN,
+    "bom": CLEAN.encode("utf-8-sig"),
+    "utf-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
+    "utf-16 without a mark": CLEAN.encode("utf-16-le"),
+    "code page": CLEAN.replace("ann", "Zoë").encode("cp1252"),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "blank lines": CLEAN.replace("30\n", "30\n\n  \n,,\n") + "\n,,\n",
+    "decimal comma": GERMAN,
+    "thousands points": GERMAN.replace("1200", "1.200").replace("2500", "2.500"),
+    "thousands commas": CLEAN.replace("1200", '"1,200"').replace("2500.5", '"2,500.5"'),
+    "thousands spaces": GERMAN.replace("2500", "2\u00a0500"),
+    "pipes": CLEAN.replace(",", " | "),
+    "aligned by spaces": CLEAN.replace(" ", "T").replace(",", "   "),
+    "quoted": each_row(lambda cells: [f'"{cell}"' for cell in cells]),
+    "quoted separator": CLEAN.replace("ann", '"Lee, Ann; MD"'),
+    "reversed columns": each_row(lambda cells: cells[::-1]),
+    "trailing separator": each_row(lambda cells: [*cells, ""]),
+    "title": "Requests, January\nExported,2024-02-01\n\n" + CLEAN,
+    "comments": "# made by hand\n# " + CLEAN,
+    "excel hint": "sep=;\n" + GERMAN,
+    "groups": "When,,Size\n" + CLEAN,
+    "units row": CLEAN.replace("Tokens\n", "Tokens\n-,-,count\n"),
+    "totals": CLEAN + "Total,,3737.5\n",
+    "fence": f"```csv\n{CLEAN}```\n",
+    "header spelling": CLEAN.replace(HEADER, " ARRIVAL , user, tokens "),
+    "full-width digits": CLEAN.replace(",30", ",３０"),
+    "newest first": "\n".join([HEADER, *ROWS[::-1]]),
+    "row labels without a name": "\n".join([HEADER, *(f"{i},{r}" for i, r in enumerate(ROWS))]),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("time", [None, "Arrival"])
+def test_every_form_gives_the_same_trace(form, time):
+    trace = read(FORMS[form], time=time, service="Tokens")
+    assert trace.gaps.tolist() == [1.5, 0.25, 4.0]
+    assert trace.service.tolist() == [1200, 30, 2500.5, 7]
+    assert trace.time_unit == "s"
+
+
+GAPS = [0.5, 2.25, 0.05, 1.0, 0.75, 3.5, 0.25, 1.5, 0.5]
+BARE = "\n".join(map(str, GAPS))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        BARE,
+        "\ufeff" + BARE,
+        "gap\n" + BARE,
+        "% from MATLAB\n" + "".join(f"   {gap:.7e}\r\n" for gap in GAPS),
+        BARE.replace(".", ","),
+        BARE.replace("\n", ",\n"),
+        BARE.replace("\n", ","),
+        BARE.replace("\n", "  "),
+        str(GAPS),
+    ],
+)
+def test_bare_numbers(text):
+    assert read(text).gaps.tolist() == GAPS
+
+
+def test_columns_by_number_and_joined():
+    trace = read("31.01.2024 23:59:59 4\n01.02.2024 00:00:01 5\n", time="1+2", service=3)
+    assert (trace.gaps.tolist(), trace.service.tolist()) == ([2], [4, 5])
+
+
+def test_web_server_log():
+    line = '10.0.0.12 - - [10/Oct/2024:13:55:{} -0700] "GET /a b HTTP/1.1" 200 {}\n'
+    trace = read("".join(line.format(*row) for row in [(36, 5), (38, 6), (41, 7)]), service=8)
+    assert (trace.gaps.tolist(), trace.service.tolist()) == ([2, 3], [5, 6, 7])
+
+
+def test_a_row_with_shifted_cells_is_dropped_not_misread():
+    trace, warned = read_noting(CLEAN.replace("1200", "1,200"), service="Tokens")
+    assert trace.service.tolist() == [30, 2500.5, 7]
+    assert "Dropped 1 row of 4" in warned and "too many cells" in warned
+
+
+def test_separators_in_a_closing_message_are_harmless():
+    trace = read(
+        "ts,cost,text\n1,5,hi\n2,6,a, b\n4,7,ok\n9,8,ok\n", kind="timestamps", service="cost"
+    )
+    assert trace.service.tolist() == [5, 6, 7, 8]
+
+
+def test_rows_swallowed_by_stray_quotes_are_reported():
+    text = CLEAN.replace("bob", '"bob').replace("ann,2500", 'ann",2500')
+    trace, warned = read_noting(text, service="Tokens")
+    assert len(trace) == 3 and "stray quotation mark" in warned
+
+
+def test_chunks_join_without_loss(monkeypatch):
+    monkeypatch.setattr("smsm1.io.traces._text_table.CHUNK_ROWS", 7)
+    times = np.cumsum(np.arange(1, 51))
+    text = "timestamp;cost\n" + "".join(f"{t};{t}{',5' * int(t > 900)}\n" for t in times)
+    trace = read(text, service="cost")
+    assert trace.gaps.tolist() == list(range(2, 51))
+    assert trace.service.tolist() == (times + 0.5 * (times > 900)).tolist()
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("", {}, "no rows of numbers"),
+        (HEADER, {}, "no rows of numbers"),
+        (f"{HEADER}\n{ROWS[0]}", {}, "fewer than two"),
+        (CLEAN, {"service": "Token"}, "Did you mean 'Tokens'"),
+        (CLEAN, {"service": "User"}, "4 of the 4 cells .* 'ann' in row 2"),
+        (CLEAN, {"time": "User"}, "cannot be read"),
+        (CLEAN, {"time": 1, "service": "Arrival"}, "a column each"),
+        (CLEAN, {"kind": "gaps"}, "no gaps in"),
+        (CLEAN, {"service_scale": 2}, "needs a column"),
+        (CLEAN.replace("User", "Tokens"), {"service": "Tokens"}, "several columns"),
+        (CLEAN.replace("cy", '"cy'), {}, "never closed"),
+        ("a,b\n1,2\n3,4\n", {}, "not clear which column"),
+        ("1,5\n2,7\n3,4\n", {}, "decimal comma or two columns"),
+        ("gap;n\n1.200;1\n35;2\n", {}, "may group thousands"),
+        ('gap,n\n"1,200",1\n35,2\n', {}, "may group thousands"),
+        ('{"ts": 1}\n{"ts": 2}\n', {}, "JSON"),
+        (bytes(range(256)), {}, "binary data"),
+    ],
+)
+def test_refusals_name_the_cause(text, options, message):
+    with pytest.raises(ModelError, match=message):
+        read(text, **options)
+
+
+@pytest.mark.parametrize(("decimal", "gap"), [(".", 1.2), (",", 1200)])
+def test_the_decimal_option_settles_it(decimal, gap):
+    assert read("gap;n\n1.200;1\n35;2\n", decimal=decimal).gaps.tolist() == [gap, 35]
