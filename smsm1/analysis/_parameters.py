@@ -1,7 +1,6 @@
 """Changing one number of a model, named by its dotted path in the model file."""
 
 import copy
-import os
 import re
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,6 @@ import numpy as np
 
 from smsm1._errors import ModelError
 from smsm1.io._describe import describe, plain
-from smsm1.io._model_file import read_model
 from smsm1.io._schema import build_process, build_queue
 from smsm1.io._tables import suggestion
 from smsm1.models._queue import BaseQueue
@@ -20,24 +18,21 @@ Address = tuple[str | int, ...]
 
 # The matrix whose diagonal balances the rates of each row, by the key of those rates.
 _BALANCED_BY = {"Q": "Q", "T": "T", "H": "T", "D0": "D0", "D1": "D0", "batches": "D0", "D": "D0"}
-_SERVICE_SCALES = [("service", key) for key in ("mean", "rate", "value")]
+_MEAN_OR_RATE = ("exponential", "erlang")
 
 
 class Variations:
     """A model, and the names of the numbers in it that will be changed. One may be ``load``."""
 
-    def __init__(self, model: BaseQueue | str | os.PathLike[str], names: list[str]) -> None:
-        self.queue, self._load = (
-            (model, None) if isinstance(model, BaseQueue) else read_model(model)
-        )
-        self._names = names
+    def __init__(self, queue: BaseQueue, stated_load: float | None, names: list[str]) -> None:
+        self.queue, self._load, self._names = queue, stated_load, names
         parameters = [name for name in names if name != "load"]
         self._document = describe(self.queue) if parameters else {}
         self._addresses = {name: _locate(self._document, name) for name in parameters}
         if len(set(self._addresses.values())) < len(parameters):
             raise ModelError("Two of the parameters name the same number. Keep one of them.")
         for name, address in self._addresses.items():
-            if address in _SERVICE_SCALES and (self._load or "load" in names):
+            if _only_scales_service(self._document, address) and (self._load or "load" in names):
                 raise ModelError(
                     f"Varying {name} would change nothing, because setting the load rescales the "
                     "service times. Vary the load instead, or set none, in the model file too."
@@ -51,6 +46,15 @@ class Variations:
             changes = {self._addresses[name]: value for name, value in given.items()}
             queue, _ = build_queue(_assign(self._document, changes), Path())
         return queue if load is None else queue.at_load(load)
+
+
+def _only_scales_service(document: Document, address: Address) -> bool:
+    if address[:-1] != ("service",):
+        return False
+    service = document["service"]
+    if address[-1] == "rate":
+        return service["kind"] in _MEAN_OR_RATE
+    return address[-1] in ("mean", "value") or (address[-1] == "scale" and not service.get("loc"))
 
 
 def _locate(document: Document, name: str) -> Address:
@@ -86,7 +90,7 @@ def _keys(node: Any) -> list[str]:
         return []
     keys = [key for key, item in node.items() if not isinstance(item, str) and key != "format"]
     if isinstance(kind := node.get("kind"), str):
-        keys += ["mean", "rate"] if kind in ("exponential", "erlang") else ["mean"]
+        keys += ["mean", "rate"] if kind in _MEAN_OR_RATE else ["mean"]
     return list(dict.fromkeys(keys))
 
 
@@ -129,10 +133,10 @@ def _keep_rates_balanced(document: Document, address: Address, value: float) -> 
     if len(address) < 4 or not all(isinstance(index, int) for index in address[-2:]):
         return
     *owner, key, row, column = address
-    if owner[-1] == "batches":
-        key = owner.pop()
-    elif key == "D" and owner[0] == "marked" and len(owner) == 3:
+    if owner[0] == "marked" and len(owner) == 3:
         owner = owner[:1]
+    elif owner[-1] == "batches":
+        key = owner.pop()
     table, balancing = _at(document, owner), _BALANCED_BY.get(str(key))
     if balancing not in table or (key == balancing and row == column):
         return
@@ -149,7 +153,7 @@ def _keep_probabilities_whole(
     document: Document, address: Address, values: dict[Address, float]
 ) -> None:
     """Rescale the probabilities that are not being varied, so that the total stays as it was."""
-    position = -3 if address[-3:-2] == ("P",) else -2
+    position = -3 if address[-3:-2] == ("P",) and isinstance(address[-2], int) else -2
     if len(address) < 3 or address[position] not in ("P", "probs", "alpha", "sizes"):
         return
     if _at(document, address[:position]).get("kind") == "coxian":

@@ -18,6 +18,7 @@ from smsm1.analysis._executors import outcomes, process_pool
 from smsm1.analysis._parameters import Variations
 from smsm1.analysis._summary import label, percentile_label, summarize
 from smsm1.analysis._sweep_table import Row, Sweep
+from smsm1.io._model_file import read_model
 from smsm1.models import _checks as check
 from smsm1.models._dependent import MarkedQueue
 from smsm1.models._queue import BaseQueue
@@ -77,7 +78,8 @@ def sweep(
     'The load is 1.2, ...'
     """
     settings = {"method": method, "rtol": rtol, "memory_limit": memory_limit}
-    study = Study(model, loads, parameters, quantiles, exceeds, settings)
+    queue, stated_load = (model, None) if isinstance(model, BaseQueue) else read_model(model)
+    study = Study(queue, stated_load, loads, parameters, quantiles, exceeds, settings)
     study.run(executor, jobs, on_row)
     table = study.table()
     if warned := [row["warnings"] for row in table.rows if row["warnings"]]:
@@ -92,7 +94,8 @@ class Study:
 
     def __init__(
         self,
-        model: BaseQueue | str | os.PathLike[str],
+        queue: BaseQueue,
+        stated_load: float | None,
         loads: ArrayLike | None,
         parameters: Mapping[str, ArrayLike] | None,
         quantiles: ArrayLike,
@@ -113,7 +116,8 @@ class Study:
         levels, thresholds = _numbers(quantiles, "quantiles"), _numbers(exceeds, "exceeds")
         if not all(0 < level < 1 for level in levels):
             raise ModelError("quantiles lie between 0 and 1. For the 99th percentile, give 0.99.")
-        self.point = _Point(Variations(model, list(self.grid)), levels, thresholds, settings)
+        variations = Variations(queue, stated_load, list(self.grid))
+        self.point = _Point(variations, levels, thresholds, settings)
         self.finished: dict[int, Row] = {}
 
     def run(self, executor: Any, jobs: int, on_row: Callable[[Row], object] | None = None) -> None:
@@ -131,7 +135,7 @@ class Study:
                 advance = stack.enter_context(progress("Sweeping", self.size, "point"))
                 for i, row in stack.enter_context(closing(outcomes(self.point, points, executor))):
                     if isinstance(row, BaseException):
-                        row = {"error": f"The worker was lost. {_reason(row)}"}
+                        row = {"error": f"The worker failed. {_reason(row)}"}
                     self.finished[i] = row | dict(zip(self.grid, points[i], strict=True))
                     advance()
                     if on_row:

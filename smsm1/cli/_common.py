@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from smsm1.models._units import convert, known_unit
+
 if TYPE_CHECKING:
     from smsm1.models._queue import BaseQueue
 
@@ -42,6 +44,36 @@ NONNEGATIVE = Number(lambda x: x >= 0, "a number, zero or more, such as 2.5")
 PROBABILITY = Number(lambda x: 0 < x < 1, "a probability between 0 and 1, such as 0.99 or 99%")
 
 
+class Duration(click.ParamType):
+    """A time, zero or more, with or without a unit: ``2.5``, ``20ms``. See ``in_unit``."""
+
+    name = "time"
+
+    def convert(
+        self, value: Any, param: Any, ctx: click.Context | None
+    ) -> tuple[float, str | None]:
+        text, unit = _split_unit(value)
+        return NONNEGATIVE.convert(text, param, ctx), unit
+
+
+def _split_unit(word: str) -> tuple[str, str | None]:
+    found = re.fullmatch(r"(.*[\d.])\s*([^\W\d]+)", word)
+    return (found[1], unit) if found and (unit := known_unit(found[2])) else (word, None)
+
+
+def in_unit(duration: tuple[float, str | None], time_unit: str | None) -> float:
+    """Return the value of a ``Duration`` in the model's unit of time."""
+    value, unit = duration
+    if unit is None:
+        return value
+    if not (target := known_unit(time_unit)):
+        raise click.UsageError(
+            f"The model has no time_unit that {unit} converts to. Give times as plain numbers, "
+            'or add one such as time_unit = "ms" to the model file.'
+        )
+    return float(f"{value * convert(unit, target):.15g}")
+
+
 class Command(click.Command):
     """A command whose repeatable options also take several numbers: ``--quantile 0.5 0.99``."""
 
@@ -65,8 +97,9 @@ class Command(click.Command):
 
 
 def _is_numeric(word: str) -> bool:
-    """Whether a word is a number, or a list or a range of them."""
-    return all(read_number(part) is not None for part in re.split("[:,]", word.rstrip(",")))
+    """Whether a word is a number or a time, or a list or a range of numbers."""
+    parts = re.split("[:,]", _split_unit(word)[0].rstrip(","))
+    return all(read_number(part) is not None for part in parts)
 
 
 class OutputFile(click.Path):

@@ -5,10 +5,13 @@ import io
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
 
+from smsm1._display import printable
 from smsm1._errors import ConvergenceError
 from smsm1._version import __version__
 from smsm1.cli._output import complain, show_warning
@@ -50,27 +53,40 @@ class _Program(click.Group):
                 stream.reconfigure(errors="backslashreplace")
         return super().main(*args, **kwargs)
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with _without_traceback(ctx):
+            return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> None:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("always", UserWarning)
-                warnings.simplefilter("default", RuntimeWarning)
-                warnings.showwarning = show_warning
-                super().invoke(ctx)
-        except (click.ClickException, click.exceptions.Exit):
+        with _without_traceback(ctx), warnings.catch_warnings():
+            warnings.simplefilter("always", UserWarning)
+            warnings.simplefilter("default", RuntimeWarning)
+            warnings.showwarning = show_warning
+            super().invoke(ctx)
+
+
+@contextmanager
+def _without_traceback(ctx: click.Context) -> Iterator[None]:
+    try:
+        yield
+    except click.ClickException as error:
+        # Click quotes the user's words as they are.
+        error.message = "\n".join(map(printable, error.message.split("\n")))
+        raise
+    except click.exceptions.Exit:
+        raise
+    except (KeyboardInterrupt, click.Abort):
+        complain("Interrupted.")
+        ctx.exit(_INTERRUPTED)
+    except BrokenPipeError:
+        _drop_unwritten_output()
+        ctx.exit(_PIPE_CLOSED)
+    except Exception as error:
+        if os.environ.get("SMSM1_TRACEBACK"):
             raise
-        except (KeyboardInterrupt, click.Abort):
-            complain("Interrupted.")
-            ctx.exit(_INTERRUPTED)
-        except BrokenPipeError:
-            _drop_unwritten_output()
-            ctx.exit(_PIPE_CLOSED)
-        except Exception as error:
-            if os.environ.get("SMSM1_TRACEBACK"):
-                raise
-            complain(f"Error: {_explain(error)}")
-            _drop_unwritten_output()
-            ctx.exit(1)
+        complain(f"Error: {_explain(error)}")
+        _drop_unwritten_output()
+        ctx.exit(1)
 
 
 def _explain(error: Exception) -> str:
@@ -89,7 +105,8 @@ def _explain(error: Exception) -> str:
 def _drop_unwritten_output() -> None:
     """Keep Python from failing again, aloud, when it flushes a closed pipe or a full disk."""
     try:
-        sys.stdout.flush()
+        if sys.stdout:
+            sys.stdout.flush()
     except OSError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 

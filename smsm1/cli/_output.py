@@ -95,6 +95,3 @@ def echo_json(payload: Mapping[str, Any]) -> None:
     """
     warnings = list(dict.fromkeys([*payload.get("warnings", ()), *shown_warnings()]))
     click.echo(json.dumps(_strict({**payload, "warnings": warnings}), indent=2, allow_nan=False))
-
-
-clean = printable

@@ -9,6 +9,7 @@ from smsm1.analysis import _textbook as textbook
 from smsm1.analysis._summary import Summary, label, percentile_label, summarize
 from smsm1.cli._common import (
     Command,
+    in_unit,
     json_option,
     load_option,
     model_argument,
@@ -35,7 +36,7 @@ def command(
     model: str,
     load: float | None,
     quantiles: _Points,
-    exceeds: _Points,
+    exceeds: tuple[tuple[float, str | None], ...],
     as_json: bool,
     plot: Path | None,
     **settings: Any,
@@ -45,8 +46,10 @@ def command(
     Beside them stands what M/M/1 and Kingman's formula, which ignore correlation, would have
     said. A MODEL of - is read from standard input.
     """
-    solution = solve(read_queue(model, load), **settings)
-    results = _results(solution, quantiles, exceeds)
+    queue = read_queue(model, load)
+    thresholds = tuple(in_unit(time, queue.time_unit) for time in exceeds)
+    solution = solve(queue, **settings)
+    results = _results(solution, quantiles, thresholds)
     if as_json:
         echo_json(results)
     else:
@@ -72,7 +75,7 @@ def _results(solution: Solution, levels: _Points, thresholds: _Points) -> dict[s
         }
 
     results = {
-        "load": solution.load,
+        "load": rounded(solution.load, 15),
         "arrival_rate": queue.arrival_rate,
         "time_unit": queue.time_unit,
         "waiting": figures(solution.waiting),

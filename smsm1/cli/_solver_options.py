@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from smsm1._limits import MEMORY_LIMIT
-from smsm1.cli._common import NONNEGATIVE, PROBABILITY, Number
+from smsm1.cli._common import PROBABILITY, Duration, Number
 from smsm1.solvers._choice import METHODS
 
 _TOLERANCE = Number(lambda x: 0 < x < 1, "a relative error between 0 and 1, such as 1e-8")
@@ -35,10 +35,10 @@ def solver_options(quantiles: tuple[float, ...]) -> Callable[[Any], Any]:
         ),
         click.option(
             "--exceeds",
-            type=NONNEGATIVE,
+            type=Duration(),
             multiple=True,
             metavar="T ...",
-            help="Report the chance of more than these times, in the model's unit.",
+            help="Report the chance of more than these times: in the model's unit, or as 20ms.",
         ),
         click.option(
             "--method",

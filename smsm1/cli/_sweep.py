@@ -14,10 +14,11 @@ from smsm1._errors import ModelError
 from smsm1.analysis._summary import label
 from smsm1.analysis._sweep import Study
 from smsm1.analysis._sweep_table import Row, Sweep
-from smsm1.cli._common import Command, OutputFile, json_option, model_argument, plot_option
+from smsm1.cli._common import Command, OutputFile, in_unit, json_option, model_argument, plot_option
 from smsm1.cli._output import complain, echo, echo_json, echo_table, number, rounded, show_warning
 from smsm1.cli._ranges import NamedValues, Values
 from smsm1.cli._solver_options import solver_options
+from smsm1.io._model_file import read_model
 
 _DEFAULT_LOADS = [i / 10 for i in range(1, 10)]
 _SAVE_SECONDS = 2.0
@@ -58,7 +59,7 @@ def command(
     loads: tuple[list[float], ...],
     vary: tuple[tuple[str, list[float]], ...],
     quantiles: tuple[float, ...],
-    exceeds: tuple[float, ...],
+    exceeds: tuple[tuple[float, str | None], ...],
     jobs: int,
     dask: str | None,
     output: Path | None,
@@ -81,7 +82,9 @@ def command(
     values = [load for group in loads for load in group] or (None if vary else _DEFAULT_LOADS)
     if values and min(values) <= 0:
         raise click.UsageError("A load is above zero. Write decimals with a point, as in 0.5.")
-    study = Study(model, values, dict(vary), quantiles, exceeds, settings)
+    queue, stated_load = read_model(model)
+    thresholds = [in_unit(duration, queue.time_unit) for duration in exceeds]
+    study = Study(queue, stated_load, values, dict(vary), quantiles, thresholds, settings)
     with ExitStack() as stack:
         client = stack.enter_context(_dask_client(dask)) if dask else None
         stack.enter_context(_terminate_as_interrupt())
@@ -95,7 +98,7 @@ def command(
     if not table.complete:
         raise KeyboardInterrupt
     if all(row["error"] for row in table.rows):
-        raise ModelError("No point could be solved.")
+        raise ModelError(f"No point could be solved. {table.rows[0]['error']}")
     if plot:
         from smsm1.report._plots import save_figure
         from smsm1.report._sweep_plot import plot_sweep
@@ -166,9 +169,10 @@ def _show(table: Sweep, as_csv: bool, as_json: bool) -> None:
         _echo_text(table)
     for row in table.rows:
         point = ", ".join(f"{name} = {label(row[name])}" for name in table.parameters)
-        for title, column in (("Warning", "warnings"), ("Failed", "error")):
-            if row[column]:
-                complain(f"{title} at {point}: {row[column]}")
+        if row["warnings"]:
+            complain(f"Warning at {point}: {row['warnings']}")
+    if failed := sum(bool(row["error"]) for row in table.rows):
+        complain(f"{failed} of {len(table)} points failed. Each of those rows gives its reason.")
 
 
 def _echo_text(table: Sweep) -> None:
@@ -179,10 +183,11 @@ def _echo_text(table: Sweep) -> None:
             *(label(row[name]) for name in table.parameters),
             *(number(row[name]) for name in load),
             *(number(row[name], _digits(row, name)) for name in columns),
-            row["method"] or "failed",
+            row["method"] or f"failed: {row['error']}",
         ]
         for row in table.rows
     ]
-    echo_table([[*table.parameters, *load, *columns, "method"], *lines], align=">")
+    header = [*table.parameters, *load, *columns]
+    echo_table([[*header, "method"], *lines], align=">" * len(header) + "<")
     if table.time_unit:
         echo(f"Times are in {table.time_unit}.")

@@ -44,7 +44,7 @@ def _check_named(process: Process) -> None:
     from scipy import stats
 
     family = process._frozen.dist  # type: ignore[attr-defined]
-    known = getattr(stats, family.name, None)
+    known: Any = getattr(stats, family.name, None)
     if type(known) is not type(family) or (family.a, family.b) != (known.a, known.b):
         raise ModelError(
             "A model file holds no code, so it can name only the distributions of scipy.stats, "
@@ -62,5 +62,5 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     if isinstance(value, np.ndarray | np.generic):
-        return (value + 0).tolist()  # Adding zero turns -0.0 into 0.0.
+        return np.add(value, 0).tolist()  # Adding zero turns -0.0 into 0.0.
     return value

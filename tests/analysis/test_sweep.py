@@ -83,6 +83,14 @@ def arrivals(build):
             "marked.classes.v1.2.D.0.0",
             lambda x: sm.MarkedQueue([[-1 - x]], {"v1": ([[1]], FAST), "v1.2": ([[x]], FAST)}),
         ),
+        (
+            "marked.classes.batches.D.0.0",
+            lambda x: sm.MarkedQueue([[-x]], {"batches": ([[x]], FAST)}),
+        ),
+        (
+            "marked.classes.P.service.mean",
+            lambda x: sm.MarkedQueue([[-1]], {"P": ([[1]], sm.exponential(x))}),
+        ),
         ("joint.gap.H.0.0", lambda x: sm.JointQueue(FAST, ([[1]], [[-x]], [[x]]))),
     ],
 )
@@ -164,7 +172,7 @@ def test_a_lost_worker_is_a_row_with_its_reason():
 
     table = grid(executor=Failing())
     assert table["mean_wait"][:5] == pytest.approx(TRUTH[:5])
-    assert table.rows[5]["error"] == "The worker was lost. ConnectionError: gone"
+    assert table.rows[5]["error"] == "The worker failed. ConnectionError: gone"
     with ProcessPoolExecutor(1) as pool:
         assert [type(x).__name__ for _, x in outcomes(os._exit, [1], pool)] == ["BrokenProcessPool"]
 

@@ -67,6 +67,7 @@ def test_ways_to_write_the_options(arguments):
         ("- --quantile 99", 2, "such as 0.99 or 99%"),
         ("- --quantile 0.5 nan", 2, "out of range"),
         ("- --exceeds 1,5", 2, "not a number"),
+        ("- --exceeds 20ms", 2, "no time_unit"),
         ("- --load -1", 2, "above zero"),
         ("- --method qr", 2, "structured"),
         ("- --memory-limit 8", 2, "500MB"),
@@ -81,6 +82,12 @@ def test_refusals(arguments, code, message):
     result = run(*arguments.split())
     assert (result.exit_code, result.stdout) == (code, "")
     assert message in result.stderr
+
+
+def test_times_with_units_are_converted():
+    found = results("-", "--exceeds", 1, "0.007s", "500µs", model=f'time_unit = "msec"{MM1}')
+    truth = {f"{time:g}": 0.8 * math.exp(-0.2 * time) for time in (1, 7, 0.5)}
+    assert found["waiting"]["exceeds"] == pytest.approx(truth)
 
 
 def test_only_trusted_digits_are_printed(monkeypatch):

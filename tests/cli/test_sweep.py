@@ -34,7 +34,8 @@ def test_a_grid_as_csv_with_a_failing_point(tmp_path):
     assert (tmp_path / "rows.csv").read_text() == result.stdout
     rows = list(csv.DictReader(result.stdout.splitlines()))
     assert [row["mean_wait"] for row in rows] == ["0.5", "", "0.3", ""]
-    assert "Failed at service.k = 5, load = 1.5: The load is 1.5" in result.stderr
+    assert rows[3]["error"].startswith("The load is 1.5")
+    assert "2 of 4 points failed" in result.stderr
 
 
 def test_the_default_table_and_its_plot(tmp_path):
