@@ -1,0 +1,101 @@
+"""Queue calibration of both sides of a trace, as one chain or as two independent ones."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from smsm1._typing import Array
+from smsm1.fitting._calibrate import Calibration, calibrate, gentle_moments
+from smsm1.fitting._chain import Chain
+from smsm1.fitting._fitted import process_of
+from smsm1.fitting._quality import solved_statistics
+from smsm1.fitting._replays import MEAN, P99, cushion, log_ratios, replayed, sampling_error
+from smsm1.fitting._search import search
+from smsm1.fitting._starts import starts
+from smsm1.fitting._wait_terms import WaitTerm, load_grid
+from smsm1.models._queue import Queue
+from smsm1.models._rational import RationalProcess
+
+_CORRECTIONS = 2
+_CORRECTED_LOADS = (0.2, 0.35, 0.5, 0.6, 0.7, 0.8, 0.9)
+_CLOSE = 0.08
+
+
+class Sides(NamedTuple):
+    """Independent sides of mean 1, and the loads at which they were tuned on the trace's waits."""
+
+    arrivals: Chain
+    service: RationalProcess
+    loads: tuple[float, ...]
+
+
+def joint_chain(
+    series: Array, interest: tuple[float, ...], limit: int, budget: float, rng: np.random.Generator
+) -> Chain:
+    """Fit one chain to the columns service and gaps, so that it has the trace's own waits."""
+    grid = load_grid(interest)
+    targets = replayed([tuple(series.T)], np.array(list(grid)))[0]
+    terms = WaitTerm.of(None, grid, targets, len(series)), gentle_moments(series, len(series), 1.5)
+    return search(terms, starts(series, limit), limit, budget, rng)
+
+
+def independent_sides(
+    series: Array,
+    interest: tuple[float, ...],
+    limits: tuple[int, int],
+    budget: float,
+    rng: np.random.Generator,
+) -> Sides:
+    """Fit each side against a Poisson partner, then adjust the arrivals to the trace's own waits.
+
+    The product of the two sides is too large to descend on. So the arrivals stay with their
+    exponential service, and their targets move by the ratio that the full model is off by.
+    """
+    jobs = calibrate(series[:, 0], interest, limits[0], budget / 4, rng, service=True)
+    service: RationalProcess = process_of(jobs.chain, 1.0)
+    if jobs.independent:
+        service = service.renewal()
+    arrivals = calibrate(series[:, 1], interest, limits[1], budget, rng)
+    loads = np.union1d(_CORRECTED_LOADS, interest)
+    replay = replayed([tuple(series.T)], loads)[0]
+    # One replay is noisy. Between two renewal sides, chasing that noise would invent bursts.
+    luck = sampling_error(loads, len(series)) * (
+        3 if jobs.independent and arrivals.independent else 1
+    )
+    weights = np.array([load_grid(interest)[load] for load in loads])[:, None] * [1, 0.5]
+
+    def errors_of(chain: Chain) -> tuple[Array, float]:
+        model = solved_statistics(Queue(process_of(chain, 1.0), service), loads)
+        errors = log_ratios(model, replay, loads)
+        sizes = np.abs(errors[:, [MEAN, P99]]) * weights
+        return errors, float((sizes / np.maximum(_CLOSE, luck)[:, None]).max())
+
+    best, (errors, worst) = Sides(arrivals.chain, service, ()), errors_of(arrivals.chain)
+    for _ in range(_CORRECTIONS):
+        if worst <= 1:
+            break
+        chain = _corrected(arrivals, best.arrivals, loads, errors, limits[1], budget / 3, rng)
+        errors, now = errors_of(chain)
+        if now >= worst:
+            break
+        best, worst = Sides(chain, service, tuple(loads.tolist())), now
+    return best
+
+
+def _corrected(
+    fit: Calibration,
+    chain: Chain,
+    loads: Array,
+    errors: Array,
+    limit: int,
+    budget: float,
+    rng: np.random.Generator,
+) -> Chain:
+    """Tune the arrivals so that their waits with exponential service undo the given log errors."""
+    term = fit.waits[0]
+    now = term.statistics(chain)[0]
+    shift = np.column_stack([np.interp(term.loads, loads, column) for column in errors.T])
+    extra = cushion(now, term.loads)
+    targets = np.maximum((now + extra) * np.exp(-shift) - extra, 0.0)
+    return search([replace(term, targets=targets), fit.moments], [chain], limit, budget, rng)

@@ -1,0 +1,76 @@
+"""Queue calibration of one series: tune a chain until its exact waits are those of a replay."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from smsm1._typing import Array
+from smsm1.fitting._chain import Chain
+from smsm1.fitting._moment_terms import MomentTerm
+from smsm1.fitting._replays import MEAN, P99, Partner, log_ratios, sampling_error, with_partner
+from smsm1.fitting._samples import USUAL_PHASES, looks_independent
+from smsm1.fitting._search import search
+from smsm1.fitting._starts import starts
+from smsm1.fitting._wait_terms import WaitTerm, load_grid
+
+#: The work of one search, in units of about a millisecond.
+_BUDGET = 3500.0
+# A light queue with regular service feels the shape of single gaps, as an exponential one cannot.
+_REGULAR_STAGES, _REGULAR_LOADS = 3, {0.25: 1.0, 0.5: 1.0}
+_SHUFFLED, _LUCK = 500_000, 0.1
+
+
+class Calibration(NamedTuple):
+    """A fitted chain, the terms that it was tuned on, and whether order was found not to matter."""
+
+    chain: Chain
+    waits: list[WaitTerm]
+    moments: MomentTerm
+    independent: bool
+
+
+def budget_for(max_phases: int | None) -> float:
+    """Return the work that a search may take. Asking for more phases buys more."""
+    return _BUDGET * max((max_phases or 0) / USUAL_PHASES, 1.0) ** 2.5
+
+
+def gentle_moments(series: Array, count: int, correlation: float) -> MomentTerm:
+    """Keep the SCV closely, and the short-range correlations with the given weight."""
+    return MomentTerm(
+        series, 4.0, 0.0, dict.fromkeys([0.0, 0.9], correlation), max(0.08, 8 / math.sqrt(count))
+    )
+
+
+def calibrate(
+    times: Array,
+    interest: tuple[float, ...],
+    limit: int,
+    budget: float,
+    rng: np.random.Generator,
+    *,
+    service: bool = False,
+) -> Calibration:
+    """Fit gaps, or ``service`` times, of mean 1."""
+    count, grid, partner = len(times), load_grid(interest), Partner(1, serves=not service)
+    loads = np.array(list(grid))
+    targets = with_partner(times, partner, loads, rng)
+    independent = looks_independent(times)
+    if independent:
+        # Shuffling averages out the luck of the order, which is not worth phases to imitate.
+        shuffled = rng.permutation(np.tile(times, math.ceil(_SHUFFLED / count)))
+        steadier = with_partner(shuffled, partner, loads, rng)
+        errors = np.abs(log_ratios(steadier, targets, loads)[:, [MEAN, P99]] * [1, 0.5]).max(axis=1)
+        luck = np.maximum(_LUCK, 1.5 * sampling_error(loads, count))
+        independent = bool((errors * np.minimum(list(grid.values()), 1) <= luck).all())
+        if independent:
+            times, targets = shuffled, steadier
+    waits = [WaitTerm.of(partner, grid, targets, count)]
+    if not service:
+        regular = Partner(_REGULAR_STAGES)
+        targets = with_partner(times, regular, np.array(list(_REGULAR_LOADS)), rng)
+        waits.append(WaitTerm.of(regular, _REGULAR_LOADS, targets, count))
+    series = times[:, None]
+    moments = gentle_moments(series, count, 3.0 if service else 1.0)
+    chain = search([*waits, moments], starts(series, limit, service=service), limit, budget, rng)
+    return Calibration(chain, waits, moments, independent)

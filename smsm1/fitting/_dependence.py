@@ -1,0 +1,37 @@
+"""Whether the pairing of service times with gaps matters to the wait."""
+
+import numpy as np
+
+from smsm1._typing import Array
+from smsm1.fitting._replays import MEAN, log_ratios, replayed
+from smsm1.fitting._report import Dependence
+from smsm1.fitting._samples import correlation
+
+_SHIFTS = 16
+# The effect must change the mean wait by this much, and lie this many deviations from chance.
+_MATTERS, _SIGNIFICANT = 0.08, 4.0
+
+
+def measure_dependence(service: Array, gaps: Array, loads: Array) -> Dependence:
+    """Replay the trace as it is, and with its services rotated against its gaps.
+
+    A rotation keeps each side's own correlation and breaks only the link between them. The
+    spread over the rotations shows how much of a difference is chance.
+    """
+    # Irrational fractions keep a periodic trace from coming back into step with itself.
+    shifts = (len(gaps) * (0.1 + 0.8 * (np.sqrt(2 + np.arange(_SHIFTS) * 3.7) % 1))).astype(int)
+    own, *rotated = replayed(((np.roll(service, shift), gaps) for shift in (0, *shifts)), loads)
+    typical = np.mean(rotated, axis=0)
+    effect, *chance = (log_ratios(waits, typical, loads)[:, MEAN] for waits in (own, *rotated))
+    beyond = np.abs(effect - np.mean(chance, axis=0)) > _SIGNIFICANT * np.std(
+        chance, axis=0, ddof=1
+    )
+    matters = beyond & (np.abs(effect) > _MATTERS)
+    row = int(np.argmax(np.abs(effect) * (matters if matters.any() else 1)))
+    return Dependence(
+        correlation=correlation(service, gaps),
+        correlation_before=correlation(service, np.roll(gaps, 1)),
+        effect=float(own[row, MEAN] / typical[row, MEAN]) if typical[row, MEAN] else 1.0,
+        load=float(loads[row]),
+        kept=bool(matters.any()),
+    )

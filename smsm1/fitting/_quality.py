@@ -1,0 +1,124 @@
+"""Measuring a fitted model against its samples, and saying what deserves a look."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from smsm1._errors import DataWarning, warn
+from smsm1._typing import Array
+from smsm1.fitting._fluid import TAILS
+from smsm1.fitting._replays import MEAN, P99, log_ratios, sampling_error
+from smsm1.fitting._report import Figure
+from smsm1.fitting._samples import autocorrelation
+from smsm1.models._queue import BaseQueue
+from smsm1.models._rational import RationalProcess
+from smsm1.solvers._choice import solve
+
+#: The figures of one series that each method aims at.
+TARGETS = {
+    "queue": ("mean", "SCV", "share of zeros", "lag-1 correlation"),
+    "em": ("mean", "share of zeros"),
+    "moments": ("mean", "SCV", "third moment / mean³", "share of zeros", "lag-1 correlation"),
+}
+_SHORT = 1000
+# The ratios of model to replay, beyond sampling error, at which a fit is called poor.
+_POOR = {MEAN: ("mean wait", 1.25), P99: ("p99 wait", 1.5)}
+
+
+def series_figures(
+    process: RationalProcess,
+    times: Array,
+    targets: Collection[str],
+    lags: tuple[int, ...],
+    prefix: str = "",
+) -> list[Figure]:
+    """Compare the moments of a process with the samples', and the correlations at some lags."""
+    mean = float(times.mean())
+    x, unit = times / mean, process.with_mean(1.0)
+    pairs = {
+        "mean": (mean, process.mean()),
+        "SCV": (x.var() if np.ptp(x) > 1e-9 else 0.0, unit.scv()),
+        "third moment / mean³": ((x * x) @ x / len(x), unit.moment(3)),
+    }
+    if x.min() == 0:
+        pairs["share of zeros"] = (np.mean(x == 0), unit.marginal.atom)
+    for lag in lags:
+        if 10 * lag <= len(x):
+            pairs[f"lag-{lag} correlation"] = (autocorrelation(x, lag), round(unit.acf(lag), 12))
+    return [
+        Figure(prefix + name, float(data), float(model), name in targets)
+        for name, (data, model) in pairs.items()
+    ]
+
+
+def solved_statistics(queue: BaseQueue, loads: Array) -> Array:
+    """Return a queue's exact wait statistics at each load, in mean gaps."""
+    gap = queue.arrivals.mean()
+    waits = [solve(queue.at_load(load), rtol=1e-4).waiting for load in loads]
+    return np.array([[w.mean() / gap, w.sf(0.0), *w.isf(TAILS) / gap] for w in waits])
+
+
+def wait_figures(
+    model: Array,
+    replay: Array,
+    loads: Array,
+    unit: float,
+    calibrated: Collection[float],
+    label: str,
+) -> list[Figure]:
+    """Set the mean and the 99th percentile of the wait beside the replay's, at each load."""
+    return [
+        Figure(
+            f"{name} at load {load:.3g}{label}",
+            float(unit * replay[row, column]),
+            float(unit * model[row, column]),
+            load in calibrated,
+        )
+        for column, (name, _) in _POOR.items()
+        for row, load in enumerate(loads.tolist())
+    ]
+
+
+def misfit(model: Array, replay: Array, loads: Array, count: int, method: str) -> list[str]:
+    """Warn of the wait that is furthest from the replay, if it is too far, and return the text."""
+    columns = list(_POOR)
+    limits = np.log([ratio for _, ratio in _POOR.values()]) + sampling_error(loads, count)[:, None]
+    excess = np.abs(log_ratios(model, replay, loads))[:, columns] - limits
+    if excess.max() <= 0:
+        return []
+    row, which = divmod(int(excess.argmax()), len(columns))
+    ours, theirs = model[row, columns[which]], replay[row, columns[which]]
+    ratio = f"{ours / theirs:.3g} times the replay's" if theirs else "not zero as in the replay"
+    remedy = "Rely on replay there, or allow more phases with max_phases."
+    if method != "queue":
+        remedy = "The queue method is calibrated on waits; this one is not."
+    name = _POOR[columns[which]][0]
+    return _warned(f"The model's {name} at load {loads[row]:.3g} is {ratio}. {remedy}")
+
+
+def series_notes(process: RationalProcess, times: Array, name: str) -> list[str]:
+    """Warn of samples that are more regular than the model can be, and return the text."""
+    scv, reached = float((times / times.mean()).var()), process.with_mean(1.0).scv()
+    if scv >= 0.8 * reached or reached > 1.5 / process.phases:
+        return []
+    return _warned(
+        f"The {name} are more regular (SCV {round(scv, 12):.3g}) than the model (SCV "
+        f"{reached:.3g}), so it overstates short waits. Raise max_phases; constant service "
+        "times are exact as deterministic(value)."
+    )
+
+
+def length_notes(count: int) -> list[str]:
+    """Warn of a short sample, and return the text."""
+    if count >= _SHORT:
+        return []
+    return _warned(
+        f"There are only {count} samples. Even their mean is uncertain by roughly "
+        f"{1 / math.sqrt(count):.0%}, and waits at a high load by far more. Give more if you can."
+    )
+
+
+def _warned(message: str) -> list[str]:
+    warn(message, DataWarning)
+    return [message]

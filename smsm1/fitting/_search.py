@@ -1,0 +1,74 @@
+"""The choice of a chain's order: descend, split, and descend again, from several starts."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from smsm1._errors import ConvergenceError
+from smsm1._progress import progress
+from smsm1.fitting._chain import Chain
+from smsm1.fitting._descent import Objective, Term, Trial, descend
+from smsm1.fitting._splits import grown, jittered
+from smsm1.numerics._threads import single_threaded
+
+# Small chains are cheap, so every start grows to this size before the best goes on alone.
+_HEATS = 10
+# A larger chain must lower the loss by this factor to be worth its phases.
+_WORTHWHILE = 1.1
+
+
+def search(
+    terms: Sequence[Term],
+    starts: Iterable[Chain],
+    limit: int,
+    budget: float,
+    rng: np.random.Generator,
+) -> Chain:
+    """Return the smallest chain that meets the terms' tolerances, or else the best one found.
+
+    It has at most ``limit`` phases, and takes about ``budget`` milliseconds of work at most.
+    """
+    with single_threaded(), progress("Fitting", unit="model") as advance:
+        objective = Objective(terms, budget, advance)
+        trials: list[Trial] = []
+        for start in sorted(starts, key=len):
+            room = _room(trials, limit)
+            if len(start) <= room:
+                trials.append(descend(objective, jittered(start, 1e-2, rng)))
+                trials += _growth(objective, trials[-1], _HEATS, room, rng)
+        leader = min(trials, key=lambda trial: trial.loss)
+        if leader.loss == math.inf:
+            raise ConvergenceError(
+                "No model of these samples could be evaluated: their scales are too far apart. "
+                'Drop the outliers, or use method="em".'
+            )
+        if not any(trial.finished for trial in trials):
+            trials += _growth(objective, leader, limit, limit, rng)
+    least = min(trial.loss for trial in trials)
+    good = [trial for trial in trials if trial.finished]
+    good = good or [trial for trial in trials if trial.loss <= _WORTHWHILE * least]
+    return min(good, key=lambda trial: (len(trial.chain), trial.loss)).chain
+
+
+def _room(trials: list[Trial], limit: int) -> int:
+    """Once a chain fits, only a smaller one is of interest."""
+    return min([limit, *(len(trial.chain) - 1 for trial in trials if trial.finished)])
+
+
+def _growth(
+    objective: Objective, trial: Trial, goal: int, limit: int, rng: np.random.Generator
+) -> list[Trial]:
+    """Grow a chain until it fits, has ``goal`` phases, stops improving, or the budget is spent."""
+    line = [trial]
+    while not trial.finished and trial.loss < math.inf and len(trial.chain) < min(goal, limit):
+        if len(line) > 2 and line[-3].loss < _WORTHWHILE * trial.loss:
+            break
+        if objective.budget < 25 * objective.cost(trial.chain):
+            break
+        larger = grown(objective, trial, limit - len(trial.chain), rng)
+        if larger is None:
+            break
+        trial = descend(objective, larger)
+        line.append(trial)
+    return line[1:]
