@@ -1,4 +1,4 @@
-"""The wall time of ``smsm1 solve`` on a small model, beside that of importing scipy.linalg."""
+"""The wall time of ``smsm1 solve`` on small models, beside that of importing scipy.linalg."""
 
 import subprocess
 import sys
@@ -7,8 +7,9 @@ from pathlib import Path
 
 from timing import compare
 
-MODEL = Path(__file__).resolve().parents[1] / "examples" / "ipp_erlang.toml"
-ROUNDS = 10
+EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
+MODELS = ("ipp_erlang.toml", "marked.toml", "batches.toml")
+ROUNDS = 7
 
 
 def wall_time(*arguments: str) -> float:
@@ -19,13 +20,16 @@ def wall_time(*arguments: str) -> float:
 
 
 def main() -> int:
-    # Taking turns exposes both to the same disturbances.
-    rounds = [
-        (wall_time("-m", "smsm1", "solve", str(MODEL)), wall_time("-c", "import scipy.linalg"))
-        for _ in range(ROUNDS)
+    commands = [("-m", "smsm1", "solve", str(EXAMPLES / model)) for model in MODELS]
+    commands.append(("-c", "import scipy.linalg"))
+    # Taking turns exposes them all to the same disturbances.
+    rounds = [[wall_time(*command) for command in commands] for _ in range(ROUNDS)]
+    *times, baseline = map(min, zip(*rounds, strict=True))
+    met = [
+        compare(f"solve {model} / import scipy.linalg", ours, baseline, bar=0.5)
+        for model, ours in zip(MODELS, times, strict=True)
     ]
-    ours, theirs = map(min, zip(*rounds, strict=True))
-    return 0 if compare("smsm1 solve, beside import scipy.linalg", ours, theirs, bar=0.5) else 1
+    return 0 if all(met) else 1
 
 
 if __name__ == "__main__":

@@ -83,9 +83,7 @@ def sweep(
     study.run(executor, jobs, on_row)
     table = study.table()
     if warned := [row["warnings"] for row in table.rows if row["warnings"]]:
-        warn(
-            f"{len(warned)} of {len(table)} rows have warnings. The first: {warned[0]}", UserWarning
-        )
+        warn(f"{len(warned)} of {len(table)} rows have warnings. The first: {warned[0]}")
     return table
 
 

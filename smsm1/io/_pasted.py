@@ -3,15 +3,16 @@
 import re
 
 _FENCE = re.compile(r"\A(\s*)```\w*[ \t]*(\n.*\n)[ \t]*```\s*\Z", re.DOTALL)
-# Strings and comments are matched first, so that nothing inside them is touched.
+# Strings and comments are matched first, so that nothing inside them is touched. A //
+# before a number may be a division, so it is left to be refused.
 _TOKENS = re.compile(
     r"""
       (?P<string>\"\"\".*?\"\"\"|'''.*?'''|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*')
-    | (?P<comment>(?:\#|//)[^\n]*|/\*.*?\*/)
+    | (?P<comment>(?:\#|//(?![ ]*[\d.(]))[^\n]*|/\*.*?\*/)
     | [“”„](?P<quoted>[^“”"\n]*)[“”]
-    | (?P<minus>[−–])
     | (?P<space>[\xa0\u2000-\u200d\u202f\u2060\u3000\ufeff])
-    | (?P<fraction>(?<![\w.])\d+\.?\d*[ ]?/[ ]?\d+\.?\d*(?![\w.]))
+    | (?P<fraction>(?<![\w.])[-−]?\d+\.?\d*[ ]?/[ ]?\d+\.?\d*(?![\w.]))
+    | (?P<minus>[−–])
     | (?P<leading>(?<![\w."'])\.(?=\d))
     | (?P<trailing>(?<=\d)\.(?=[\s,\]}]|[eE][-+]?\d|\Z))
     """,

@@ -9,11 +9,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import smsm1 as sm
 from smsm1.analysis import _sweep
 from smsm1.analysis._executors import outcomes
+from smsm1.cli._main import main
 from smsm1.report._sweep_plot import plot_sweep
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -129,7 +131,7 @@ def test_a_wrong_request_is_refused_before_any_work(arguments, message):
 
 
 def test_each_row_keeps_its_own_warning_even_among_threads():
-    with ThreadPoolExecutor(4) as pool, pytest.warns(UserWarning, match="4 of 12 rows"):
+    with ThreadPoolExecutor(4) as pool, pytest.warns(sm.AccuracyWarning, match="4 of 12 rows"):
         table = sm.sweep(QUEUE, [0.5, 1 - 1e-12, 2] * 4, executor=pool)
     assert [bool(row["warnings"]) for row in table] == [False, True, False] * 4
     assert [bool(row["error"]) for row in table] == [False, False, True] * 4
@@ -158,6 +160,10 @@ def test_dask():
         distributed.Client(cluster) as client,
     ):
         assert grid(executor=client)["mean_wait"] == pytest.approx(TRUTH, rel=1e-12)
+        options = ["--load", "0.5", "--json", "--dask", cluster.scheduler_address]
+        result = CliRunner().invoke(main, ["sweep", str(EXAMPLES / "joint.toml"), *options])
+    here = sm.solve(sm.load(EXAMPLES / "joint.toml").at_load(0.5)).waiting.mean()
+    assert json.loads(result.stdout)["rows"][0]["mean_wait"] == pytest.approx(here)
 
 
 def test_a_lost_worker_is_a_row_with_its_reason():
