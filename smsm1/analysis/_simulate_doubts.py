@@ -73,7 +73,7 @@ def _too_short(queue: BaseQueue, path: SamplePath) -> str | None:
     ):
         if has_infinite_moment(process, 2 * k):
             continue
-        ratio = (times.mean() if k == 1 else times @ times / len(times)) / process.moment(k)
+        ratio = ((times / process.mean()) ** k).mean() / (1 if k == 1 else 1 + process.scv())
         if not 0.8 < ratio < 1.25:
             return (
                 f"{start}: rare long {name} matter, and the run's {('mean', 'mean square')[k - 1]} "

@@ -12,7 +12,7 @@ from smsm1._errors import ModelError, NotApplicableError
 from smsm1._typing import Array, Values
 from smsm1.analysis._simulate_batches import Batches, gamma_interval
 from smsm1.analysis._simulate_doubts import has_infinite_moment
-from smsm1.distributions._base import Distribution, moment_order, shaped
+from smsm1.distributions._base import Distribution, moment_order, real_points, shaped
 from smsm1.distributions._discrete import DiscreteDistribution
 from smsm1.distributions._matrix_exponential import read_only
 from smsm1.models._checks import number
@@ -150,7 +150,7 @@ class Intervals:
 
     def sf(self, x: ArrayLike) -> Estimate:
         """Estimate P(X > x)."""
-        points = np.asarray(x, dtype=float)
+        points = real_points(x)
         return self._estimate(points, *self._share(_above(self._batches, points.ravel())))
 
     def cdf(self, x: ArrayLike) -> Estimate:
@@ -167,7 +167,7 @@ class Intervals:
         """Estimate P(X = k), for a count."""
         if not isinstance(self._distribution, SimulatedCount):
             raise NotApplicableError("pmf is for counts, and this is a time. Use sf or atom.")
-        points = np.asarray(k, dtype=float)
+        points = real_points(k)
         return self._estimate(points, *self._share(_exactly(self._batches, points.ravel())))
 
     def ppf(self, q: ArrayLike) -> Estimate:

@@ -23,6 +23,18 @@ def shaped(values: Array, like: Array) -> Values:
     return values.reshape(like.shape) if like.ndim else values.item()
 
 
+def real_points(x: ArrayLike) -> Array:
+    """Return the argument of a distribution's method as floats, or refuse it."""
+    try:
+        points = np.asarray(x)
+        # Durations would turn into a count of their own unit, whatever the model's is.
+        if x is not None and points.dtype.kind in "biufO":
+            return points.astype(float, copy=False)
+    except (TypeError, ValueError):
+        pass
+    raise ModelError(f"Expected real numbers, in the model's unit, not {x!r:.60}.")
+
+
 def moment_order(order: Any) -> int:
     """Return the order of a moment as an integer, or refuse it."""
     try:
@@ -94,7 +106,7 @@ class Distribution(ABC):
 
     @staticmethod
     def _on_support(function: Any, x: ArrayLike, before: float, beyond: float) -> Values:
-        points = np.asarray(x, dtype=float)
+        points = real_points(x)
         flat = points.ravel()
         values = np.where(flat < 0, before, np.where(flat == np.inf, beyond, np.nan))
         inside = (flat >= 0) & (flat < np.inf)
@@ -126,7 +138,7 @@ class Distribution(ABC):
 
     @staticmethod
     def _probabilities(q: ArrayLike) -> Array:
-        levels = np.asarray(q, dtype=float)
+        levels = real_points(q)
         outside = (levels < 0) | (levels > 1)
         if outside.any():
             raise ModelError(
@@ -176,7 +188,11 @@ class Distribution(ABC):
                 f"The transform diverges at Re s = {flat.real.min():g}. Keep Re s above "
                 f"{-self.decay_rate:g}, the negative of the decay rate."
             )
-        values = self._laplace(flat) if flat.size else flat
+        values, finite = np.full(len(flat), np.nan, complex), np.isfinite(flat)
+        if (flat == np.inf).any():
+            values[flat == np.inf] = self.atom
+        if finite.any():
+            values[finite] = self._laplace(flat[finite])
         return shaped(values if np.iscomplexobj(flat) else values.real, points)
 
     def rvs(
@@ -187,9 +203,14 @@ class Distribution(ABC):
         rng: Seed = None,
     ) -> Values:
         """Draw independent values. ``rng`` and SciPy's ``random_state`` mean the same."""
-        count = math.prod(np.atleast_1d(1 if size is None else size).tolist())
+        sides = np.ravel(() if size is None else size)
+        if sides.dtype.kind not in "iuf" or not ((sides >= 0) & (sides == np.floor(sides))).all():
+            raise ModelError(f"size is {size!r:.40}. Give a whole number, or a tuple of them.")
+        count = math.prod(sides.tolist())
         check_memory(160.0 * count, f"Drawing {count:,} values", "Draw them in several calls.")
-        return self.isf(1.0 - generator(random_state if rng is None else rng).random(size))
+        return self.isf(
+            1.0 - generator(random_state if rng is None else rng).random(sides.astype(int))
+        )
 
     def plot_tail(self, ax: "Axes | None" = None, *, down_to: float = 1e-6, **style: Any) -> "Axes":
         """Draw P(X > x) on a log scale, until it has fallen by the factor ``down_to``.

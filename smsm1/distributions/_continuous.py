@@ -50,7 +50,7 @@ class ContinuousDistribution(Distribution):
         if head.any():
             x[head] = self._search(below[head], np.full(head.sum(), self._scale()), rising=True)
         if tail.any():
-            depth = np.log(positive / above[tail])
+            depth = np.log(positive) - np.log(above[tail])
             guess = self._scale() * np.maximum(depth, 1e-3)
             if len(depth) > 4 * _GUIDE_POINTS:
                 guide = np.sort(depth)[np.linspace(0, len(depth) - 1, _GUIDE_POINTS).astype(int)]

@@ -18,6 +18,10 @@ def kernel_of(D0: Array, sizes: Array, blocks: Array) -> Kernel:
     gets only as many states as the largest batch that leads to it.
     """
     m = len(D0)
+    if sizes[-1] == 1:
+        entered = blocks[0].any(axis=0).nonzero()[0]
+        V, H = np.eye(m).take(entered, axis=0), blocks[0].take(entered, axis=1)
+        return _with_fewest_states(Kernel(V, D0, H, None, True))
     depth = (blocks.any(axis=1) * sizes[:, None]).max(axis=0)
     n = int(depth.sum())
     check_memory(
@@ -31,8 +35,6 @@ def kernel_of(D0: Array, sizes: Array, blocks: Array) -> Kernel:
     V[first[phases], phases] = 1.0
     block, source, target = np.nonzero(blocks)
     H[source, first[target] + sizes[block] - 1] = blocks[block, source, target]
-    if n == len(phases):
-        return _with_fewest_states(Kernel(V, D0, H, None, True))
     counting = np.flatnonzero(~V.any(axis=1))
     if n <= _DENSE_STATES:
         D = np.zeros((n, n))

@@ -14,6 +14,8 @@ from smsm1._typing import Array, MatrixLike
 
 def number(value: Any, name: str) -> float:
     """Return a finite real number."""
+    if type(value) in (float, int) and abs(value) < 1e300:
+        return float(value)
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -88,7 +90,8 @@ def _why_not_an_array(value: Any, name: str) -> str:
 
 
 def _finite(array: Array, name: str) -> Array:
-    if not np.abs(array).max() < 1e300:
+    # The sum of squares is the quickest test, and settles nearly every case.
+    if not math.isfinite(np.vdot(array, array)) and not np.abs(array).max() < 1e300:
         index = np.argwhere(~(np.abs(array) < 1e300))[0]
         raise ModelError(f"{place(name, index)} is {array[tuple(index)]}. Give a finite number.")
     return array
@@ -143,12 +146,21 @@ def off_diagonal(array: Array) -> Array:
 
 def nonnegative(array: Array, name: str, remedy: str = "Give zero or more.") -> Array:
     """Return the array if none of its entries is negative. Rounding noise is cleared in place."""
-    if array.min() < 0:
+    if array.item(array.argmin()) < 0:
         noise = 1e-15 * np.abs(array).max(axis=-1, keepdims=True)
         if (array < -noise).any():
             index = np.argwhere(array < -noise)[0]
             raise ModelError(f"{place(name, index)} is negative: {array[tuple(index)]:g}. {remedy}")
         array[array < 0] = 0.0
+    return array
+
+
+def nonnegative_rates(array: Array, name: str, remedy: str) -> Array:
+    """The same for the entries off the diagonal of a square matrix."""
+    diagonal = array.reshape(-1)[:: len(array) + 1]
+    kept, diagonal[:] = diagonal.copy(), 0.0
+    nonnegative(array, name, remedy)
+    diagonal[:] = kept
     return array
 
 
@@ -162,7 +174,9 @@ def batch_sizes(given: Mapping | Sequence | Array, name: str) -> dict[int, objec
             )
             for key, item in given.items()
         ]
-    elif isinstance(given, list | tuple) or np.ndim(given):
+    elif isinstance(given, list | tuple | range) or (
+        hasattr(given, "__array__") and np.ndim(given)
+    ):
         pairs = list(enumerate(given, start=1))
     else:
         pairs = []

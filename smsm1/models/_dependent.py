@@ -148,7 +148,7 @@ class MarkedQueue(BaseQueue):
             raise ModelError("classes must map each class name to (D, service). Give at least one.")
         checked = {name: _customer_class(item, name, len(D0)) for name, item in classes.items()}
         blocks = [item.D for item in checked.values()]
-        D0 = close_generator(D0, blocks, "D0 plus every class's D")
+        D0 = close_generator(D0, blocks, "D0 + ΣD")
         arrivals = MAP(D0, sum(blocks))
         for name, item in checked.items():
             if not item.D[arrivals._recurrent].any():

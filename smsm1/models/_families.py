@@ -106,8 +106,7 @@ def mmpp(Q: MatrixLike, rates: MatrixLike) -> MAP:
     """
     Q = check.square(Q, "Q")
     values = check.nonnegative(check.vector(rates, "rates", len(Q)), "rates")
-    switching = check.nonnegative(check.off_diagonal(Q), "Q", "A rate cannot be negative.")
-    Q = close_generator(switching + np.diag(Q.diagonal()), [], "Q")
+    Q = close_generator(check.nonnegative_rates(Q, "Q", "A rate cannot be negative."), [], "Q")
     if not values.any():
         raise ModelError("All rates are zero, so nothing ever arrives. Give one above zero.")
     return _modulated(Q, values)._named("mmpp", Q=Q, rates=values)

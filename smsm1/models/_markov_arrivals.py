@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from smsm1._errors import ModelError
 from smsm1._limits import check_memory
 from smsm1._typing import Array, MatrixLike, Values
 from smsm1.models import _checks as check
@@ -20,6 +21,7 @@ from smsm1.models._repair import close_generator
 from smsm1.models._structure import balanced, check_absorbing, check_stable, pruned, recurrent_class
 from smsm1.numerics._gth import stationary
 
+_FEW_PHASES = 32
 _NO_NEGATIVE_RATES = "A rate cannot be negative. If the entry is meant, use a RAP."
 
 
@@ -48,6 +50,8 @@ class BMAP(RationalProcess):
     _rate_attributes: tuple[str, ...] = ("D0", "_blocks")
 
     def __init__(self, D0: MatrixLike, batches: Mapping | Sequence | Array) -> None:
+        if len(getattr(batches, "shape", ())) == 2 and batches.shape[1] > 1:  # type: ignore[union-attr]
+            raise ModelError("batches is one matrix. Give {size: matrix}, or use MAP(D0, D1).")
         by_size = check.batch_sizes(batches, "batches")
         self._build(D0, {size: (f"D{size}", Dk) for size, Dk in by_size.items()}, "D0 + ΣDk")
         self._named("bmap", D0=self.D0, batches=dict(self.batches))
@@ -60,16 +64,15 @@ class BMAP(RationalProcess):
             check.nonnegative(check.matrix(Dk, name, m, m), name, _NO_NEGATIVE_RATES)
             for name, Dk in named.values()
         ]
-        rates = check.nonnegative(check.off_diagonal(D0), "D0", _NO_NEGATIVE_RATES)
-        rates.flat[:: m + 1] = D0.diagonal()
+        check.nonnegative_rates(D0, "D0", _NO_NEGATIVE_RATES)
         self._adopt(
-            close_generator(rates, blocks, total), np.array(list(named)), np.array(blocks), total
+            close_generator(D0, blocks, total), np.array(list(named)), np.array(blocks), total
         )
 
     def _adopt(self, D0: Array, sizes: Array, blocks: Array, total: str) -> None:
-        arrivals = blocks.sum(axis=0)
-        recurrent = recurrent_class(check.off_diagonal(D0) + arrivals, total)
-        if not arrivals[recurrent].any():
+        arrivals = blocks[0] if len(blocks) == 1 else blocks.sum(axis=0)
+        recurrent = recurrent_class(D0 + arrivals, total)
+        if not np.count_nonzero(arrivals.take(recurrent, axis=0)):
             check_absorbing(D0, arrivals.any(axis=1), "D0")
         self._freeze(D0=D0, _sizes=sizes, _blocks=blocks, _recurrent=recurrent)
 
@@ -121,6 +124,8 @@ class BMAP(RationalProcess):
         D0, blocks, keep = self.D0, self._blocks, self._recurrent
         if len(keep) < len(D0):
             D0, blocks = D0[keep][:, keep], blocks[:, keep][:, :, keep]
+        if len(blocks) == 1:
+            return D0, self._sizes, blocks
         used = blocks.any(axis=(1, 2))
         return D0, self._sizes[used], blocks[used]
 
@@ -129,7 +134,8 @@ class BMAP(RationalProcess):
         return kernel_of(*self._irreducible())
 
     def _moment(self, k: int) -> float:
-        if k == 1:
+        # A small MAP's kernel is cheap, and a solver will want it anyway.
+        if k == 1 and (len(self.D0) > _FEW_PHASES or self._sizes[-1] > 1):
             return 1.0 / float(self._pi @ (self._sizes @ self._blocks.sum(axis=2)))
         return super()._moment(k)
 

@@ -114,7 +114,7 @@ def checked_kernel(
         return Kernel(rows[:, : len(T)], T, H, None if D is None else rows[:, len(T) :], True)
     check_stable(T, "T")
     kernel = Kernel(V, T, H, D, False)
-    sums = kernel.chain.sum(axis=1)
+    sums = _row_sums(kernel)
     size = (np.abs(V) @ np.abs(kernel.outcomes)).sum(axis=1) + 1
     i = int((np.abs(sums - 1) / size).argmax())
     if abs(sums[i] - 1) > min(1e-3 * size[i], 0.02):
@@ -131,9 +131,14 @@ def checked_kernel(
     return Kernel(V / sums[:, None], T, H, None if D is None else D / sums[:, None], False)
 
 
+def _row_sums(kernel: Kernel) -> Array:
+    """Return the row sums of the embedded chain, accurately even where T is stiff."""
+    return kernel.V @ kernel.mass + (0.0 if kernel.D is None else kernel.D.sum(axis=1))
+
+
 def _is_normalised(V: Array, T: Array, H: Array, D: Array | None, leak: Array) -> bool:
     """Whether a kernel whose rows look unbalanced is exact, with its modes scaled a little."""
     if (leak <= 1e-13 * np.abs(T.diagonal())).all():
         return False
     with np.errstate(all="ignore"):
-        return bool(np.abs(Kernel(V, T, H, D, False).chain.sum(axis=1) - 1).max() < 1e-12)
+        return bool(np.abs(_row_sums(Kernel(V, T, H, D, False)) - 1).max() < 1e-12)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from smsm1._display import Rows, html_table, shown
-from smsm1._errors import ModelError
+from smsm1._errors import ConvergenceError, ModelError
 from smsm1._limits import check_memory
 from smsm1._typing import Array, Seed, Values
 from smsm1.distributions._base import generator, moment_order, shaped
@@ -68,6 +68,10 @@ class Process(Immutable, ABC):
     def var(self) -> float:
         """Return the variance of one time."""
         second = self.moment(2)
+        if second < 1e-290 and self.mean() > 0:
+            raise ConvergenceError(
+                "The variance underflows double precision. Use a smaller time unit."
+            )
         return second if math.isinf(second) else max(second - self.mean() ** 2, 0.0)
 
     def scv(self) -> float:
@@ -100,7 +104,7 @@ class Process(Immutable, ABC):
         """Return the same process on another time scale."""
         if math.isinf(self.mean()):
             raise ModelError("The mean is infinite, so it cannot be rescaled. Use a lighter tail.")
-        return self._scaled(positive(mean, "mean") / self.mean())
+        return self._scaled(positive(positive(mean, "mean") / self.mean(), "The change of scale"))
 
     def _facts(self) -> Rows:
         """Return what a notebook shows. It must be cheap."""

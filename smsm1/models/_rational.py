@@ -1,13 +1,13 @@
 """What all processes with a rational transform share."""
 
 import copy
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from smsm1._display import Rows
-from smsm1._errors import ModelError
+from smsm1._errors import ModelError, TooLargeError
 from smsm1._limits import check_memory
 from smsm1._typing import Array
 from smsm1.distributions._base import finite_moment
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 # Beyond this many phases, moments cost too much for a repr.
 _SHOWN_PHASES = 300
+# The operations that one lag of the autocorrelation may take.
+_MAX_WORK = 2e10
 
 
 def marginal_of(kernel: Kernel, start: Array) -> MatrixExponential:
@@ -37,17 +39,22 @@ def marginal_of(kernel: Kernel, start: Array) -> MatrixExponential:
     else:
         flow = DenseFlow(v, kernel.T)
     atoms = np.zeros(kernel.H.shape[1]) if kernel.D is None else start @ kernel.D
-    return MatrixExponential(flow, kernel.H.sum(axis=1), atoms.sum(), lambda: (kernel.H, atoms))
+    split = partial(tuple, (kernel.H, atoms))  # unlike a lambda, it can be pickled
+    return MatrixExponential(flow, kernel.H.sum(axis=1), atoms.sum(), split)
 
 
 def _advanced(kernel: Kernel, row: Array, steps: int) -> Array:
     """Return row F^steps, step by step or by repeated squares, whichever is cheaper."""
     n = len(row)
-    if steps <= 64 + n**3 / (1e4 + 4 * kernel.V.size):
+    stepping, squaring = steps * (2e4 + 8.0 * kernel.V.size), n**3 * steps.bit_length() / 10
+    if min(stepping, squaring) > _MAX_WORK:
+        raise TooLargeError(
+            f"A lag of {steps:,} is too long for a process with {n:,} states. Use shorter lags."
+        )
+    if steps <= 64 or stepping <= squaring:
         for _ in range(steps):
             row = kernel.step(row)
         return row
-    check_memory(24.0 * n * n, f"A lag beyond {steps:,} with {n:,} states", "Use shorter lags.")
     power = kernel.chain
     while steps:
         if steps % 2:

@@ -55,7 +55,7 @@ def _brief(value: Any) -> str:
     if isinstance(value, np.ndarray) and value.ndim:
         if value.size > _SHOWN_ENTRIES:
             return f"<{' × '.join(map(str, value.shape))} array>"
-        value = value.tolist()
+        value = (value + 0).tolist()  # adding zero turns -0 into 0
     if isinstance(value, Mapping | list | tuple):
         keyed = isinstance(value, Mapping)
         limit = _SHOWN_ITEMS if keyed or isinstance(value, tuple) else len(value)

@@ -43,12 +43,14 @@ class PH(RationalProcess):
         alpha = check.vector(alpha, "alpha", len(T))
         remedy = "Rates and probabilities of a PH cannot be negative; for such entries use ME."
         check.nonnegative(alpha, "alpha", remedy)
-        rates = check.nonnegative(check.off_diagonal(T), "T", remedy)
-        rates.flat[:: len(T) + 1] = T.diagonal()
-        T, exits = exit_rates(rates, "T")
-        check_absorbing(T, exits, "T")
+        T, exits = exit_rates(check.nonnegative_rates(T, "T", remedy), "T")
         alpha, atom = missing_mass(alpha, "alpha")
-        self._adopt(alpha, T, pruned(_kernel(alpha, T, exits, atom, True), "T"))
+        kernel = _kernel(alpha, T, exits, atom, True)
+        # With a path through all the phases in order, none is a trap and none is unused.
+        if not (alpha[0] and exits[-1] and all(T.diagonal(1).tolist())):
+            check_absorbing(T, exits, "T")
+            kernel = pruned(kernel, "T")
+        self._adopt(alpha, T, kernel)
 
     def _adopt(self, alpha: Array, T: Array, kernel: Kernel) -> None:
         self._freeze(alpha=alpha, T=T, _kernel=kernel.knowing(outcomes=np.ones((len(kernel.T), 1))))

@@ -11,6 +11,7 @@ from smsm1.models._checks import off_diagonal
 
 # A gap below this share of a row is floating-point noise, and is closed without a word.
 NOISE = 1e-13
+_SMALL = 32
 _FOUR_DIGITS = 5e-4
 _FOUR_DECIMALS = 5e-5
 
@@ -28,16 +29,15 @@ def _rounding(rows: Array) -> Array:
 def _report_gaps(gaps: Array, rows: Array, name: str, target: str, fix: str, done: str) -> None:
     """Raise if a gap is too wide for rounding; otherwise warn of the widest."""
     wrong = np.flatnonzero(np.abs(gaps) > _rounding(rows))
+    i = int(wrong[0] if wrong.size else np.abs(gaps).argmax())
+    single = len(rows) == 1 and target == "1"
     if wrong.size:
-        i = wrong[0]
-        raise ModelError(
-            f"{name} row {i} (counting from 0) sums to {rows[i].sum():.6g}, but must sum to "
-            f"{target}. {fix}"
-        )
-    i = int(np.abs(gaps).argmax())
+        row = name if single else f"{name} row {i} (counting from 0)"
+        raise ModelError(f"{row} sums to {rows[i].sum():.6g}, but must sum to {target}. {fix}")
     warn(
-        f"The rows of {name} do not quite sum to {target}, as happens with rounded numbers. "
-        f"{done} by at most {abs(gaps[i]):.2g} (row {i}, counting from 0).",
+        f"The {'entries' if single else 'rows'} of {name} do not quite sum to {target}, as happens "
+        f"with rounded numbers. {done} by at most {abs(gaps[i]):.2g}"
+        + ("." if single else f" (row {i}, counting from 0)."),
         RepairWarning,
     )
 
@@ -48,7 +48,7 @@ def close_generator(T: Array, others: Sequence[Array], name: str) -> Array:
     rest = np.concatenate([closed, *others], axis=1)
     diagonal = -rest.sum(axis=1)
     gaps = T.diagonal() - diagonal
-    if (np.abs(gaps) > NOISE * np.abs(rest).sum(axis=1)).any():
+    if np.count_nonzero(gaps) and (np.abs(gaps) > NOISE * np.abs(rest).sum(axis=1)).any():
         fix = "Set each diagonal entry to minus the sum of the other rates in its row."
         _report_gaps(gaps, np.hstack([T, *others]), name, "0", fix, "The diagonal was repaired,")
     closed.flat[:: len(T) + 1] = diagonal
@@ -58,9 +58,11 @@ def close_generator(T: Array, others: Sequence[Array], name: str) -> Array:
 def exit_rates(T: Array, name: str) -> tuple[Array, Array]:
     """Return a subgenerator, repaired if need be, and its exit rates -Te."""
     # An exit rate can be far smaller than the entries it is the difference of.
-    exits = np.array([-math.fsum(row[row != 0].tolist()) for row in T])
-    exits[np.abs(exits) <= EPS * np.abs(T.diagonal())] = 0.0
-    if exits.min() < 0:
+    rows = T.tolist() if len(T) <= _SMALL else [row[row != 0].tolist() for row in T]
+    sums = zip(map(math.fsum, rows), T.diagonal().tolist(), strict=True)
+    rates = [-total if abs(total) > EPS * abs(diagonal) else 0.0 for total, diagonal in sums]
+    exits = np.array(rates)
+    if min(rates) < 0:
         gaps = np.maximum(-exits, 0.0)
         if (gaps > NOISE * np.abs(T.diagonal())).any():
             fix = (
@@ -75,14 +77,16 @@ def unit_rows(rows: Array, name: str) -> Array:
     """Return the rows scaled to sum to exactly 1."""
     sums = rows.sum(axis=1)
     if (np.abs(sums - 1) > NOISE * np.abs(rows).sum(axis=1)).any() or not sums.all():
-        fix = "Divide the row by its sum, if the proportions are right."
+        fix = "Divide by that sum, if the proportions are right."
         _report_gaps(sums - 1, rows, name, "1", fix, "They were rescaled,")
     return rows / sums[:, None]
 
 
 def missing_mass(weights: Array, name: str) -> tuple[Array, float]:
-    """Return weights that sum to at most 1, repaired if need be, and what they leave over."""
-    rest = math.fsum([1.0, *(-weights).tolist()])
-    if rest > 4 * EPS * np.abs(weights).sum():
+    """Return non-negative weights that sum to at most 1, repaired if need be, and the rest."""
+    rest = -math.fsum([-1.0, *weights.tolist()])
+    if rest > 4 * EPS:
         return weights, rest
+    if rest == 0:
+        return weights, 0.0
     return unit_rows(weights[None, :], name)[0], 0.0
