@@ -71,7 +71,7 @@ def _without_traceback(ctx: click.Context) -> Iterator[None]:
         yield
     except click.ClickException as error:
         # Click quotes the user's words as they are.
-        error.message = "\n".join(map(printable, error.message.split("\n")))
+        error.message = "\n".join(map(printable, error.message.split("\n")))  # type: ignore[misc]
         raise
     except click.exceptions.Exit:
         raise
