@@ -6,7 +6,7 @@ import numpy as np
 
 from smsm1._errors import ModelError, NotApplicableError, warn
 from smsm1._limits import MEMORY_LIMIT
-from smsm1._typing import Array
+from smsm1._typing import EPS, Array
 from smsm1.models._checks import positive
 from smsm1.models._markov_arrivals import BMAP
 from smsm1.models._queue import BaseQueue
@@ -92,11 +92,10 @@ def boundary(
         )
     problem = _WithTransientPhases.of(queue)
     spectrum = checked_spectrum(problem, _FINDERS[method], method, options)
-    if spectrum.g_error > options.rtol:
+    if spectrum.error > options.rtol:
         warn(
-            f"Trust only {trusted_digits(spectrum.g_error)} decimals of G and g: the eigenvectors "
+            f"Trust only {trusted_digits(spectrum.error)} decimals of G and g: the eigenvectors "
             "are close to parallel, or the phases are stiff."
         )
-    g = np.where(problem.pi > 0, spectrum.g, 0.0)
-    roots = np.array([spectrum.gamma, spectrum.z], complex)
-    return Boundary(np.maximum(spectrum.G, 0.0), g, roots[0], roots[1], spectrum.g_error)
+    gamma, z = np.array([spectrum.gamma, spectrum.z], complex)
+    return Boundary(spectrum.G, spectrum.g, gamma, z, spectrum.error + EPS)

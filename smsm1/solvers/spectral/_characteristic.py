@@ -41,6 +41,7 @@ class Characteristic:
         self._D0 = problem.D0 * similarity
         self._blocks = problem.blocks * similarity
         self._sizes = problem.sizes.astype(float)
+        self._flows = problem.pi @ problem.blocks / self.scale
         self.phases = problem.phases
 
     def __call__(self, alpha: Array, stage: Stage) -> Array:
@@ -56,6 +57,11 @@ class Characteristic:
         slope = self.service._derivative(-stage.share * alpha, 1) * np.exp(stage.twist)
         weights = self._slopes(self._log_z(alpha, stage)) * (stage.share * slope)[:, None]
         return np.eye(self.phases) - np.tensordot(weights, self._blocks, 1)
+
+    def flow(self, alpha: Array) -> Array:
+        """Return the real problem's rows b = π (D(z) - D) / α, which are small at a low load."""
+        logs = np.outer(self._log_z(alpha, Stage()), self._sizes)
+        return np.expm1(logs) @ self._flows / alpha[:, None]
 
     def rounding(self, alpha: Array) -> Array:
         """Bound the error of each entry of the real problem's matrix, stacked."""

@@ -42,13 +42,18 @@ def mean_measures(problem: Problem, spectrum: Spectrum) -> Means:
     first, second = (problem.D(np.ones(1), order)[0] for order in (1, 2))
     slope, slope_error = _eigenvector_slope(problem, first.sum(axis=1))
     weight = service.mean() / (1 - load)
-    # ω″ = πD″e + 2πD′ξ′
+    # ω″ = πD″e + 2πD′ξ′, and gξ′ = -(π - g)ξ′.
     plain = (rate**2 * service.moment(2) / service.mean() + pi @ second.sum(axis=1)) * weight / 2
-    row = spectrum.g + weight * pi @ first
+    row = weight * pi @ first - spectrum.shortfall
     Lq = max(float(plain + row @ slope), 0.0)
     error = (
         spectrum.error_of(slope)
-        + _ROUNDING * (plain + row @ np.abs(slope) + Lq / (1 - load))
+        + _ROUNDING
+        * (
+            plain
+            + (weight * pi @ first + np.abs(spectrum.shortfall)) @ np.abs(slope)
+            + Lq / (1 - load)
+        )
         + np.abs(row - row.sum() * pi) @ slope_error
     )
     relative = float(error / max(Lq - error, EPS * error))

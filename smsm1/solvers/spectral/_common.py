@@ -1,7 +1,10 @@
 """What the two spectral methods share: their limits, their refusals and their diagnostics."""
 
+from dataclasses import replace
+
 from smsm1._errors import NotApplicableError
 from smsm1._limits import check_memory
+from smsm1._typing import EPS
 from smsm1.models._queue import BaseQueue
 from smsm1.models._rational import RationalProcess
 from smsm1.numerics._threads import single_threaded
@@ -9,6 +12,7 @@ from smsm1.solvers._measures import Diagnostics, Options
 from smsm1.solvers.bmapg1 import _problem
 from smsm1.solvers.bmapg1._problem import Problem
 from smsm1.solvers.bmapg1._stationary import Stationary
+from smsm1.solvers.spectral._closed_form import mean_measures
 from smsm1.solvers.spectral._continuation import Inseparable
 from smsm1.solvers.spectral._spectrum import RootFinder, Spectrum, spectrum_of
 
@@ -53,13 +57,26 @@ class SpectralMeasures(Stationary):
     """Every measure, from the g of a spectrum."""
 
     def __init__(self, problem: Problem, spectrum: Spectrum, method: str, options: Options) -> None:
-        super().__init__(problem, spectrum.g, options, g_error=spectrum.g_error)
+        super().__init__(problem, spectrum.g, options)
+        # π - (1 - ρ) g would cancel at a low load.
+        state, load = self._state, problem.load
+        busy = spectrum.shortfall + load * spectrum.g
+        state.boundary = replace(state.boundary, busy=busy[None])
+        state.busy_error = (1 - load) * spectrum.error + 4 * EPS * load
+        self._means = mean_measures(problem, spectrum)
         self.diagnostics = Diagnostics(
             method,
             {"phases": problem.phases, "largest batch": int(problem.sizes[-1])},
             spectrum.residual,
             float(self.mean_error()),
-            # The chance of waiting is found by subtraction, and the whole tail scales with it.
-            float(self._state.busy_error / self._waiting.positive),
+            # The whole tail scales with the chance of waiting.
+            float(state.busy_error / self._waiting.positive),
             spectrum.iterations,
         )
+
+    def mean_error(self) -> float:
+        """Return the error of the closed form, plus how far the mean wait lies from it."""
+        if self._means.error is None:
+            return super().mean_error()
+        mean, closed = self.waiting().mean(), self._means.Wq
+        return self._means.error + (abs(mean - closed) / closed if closed else 1.0)

@@ -11,9 +11,7 @@ from smsm1.solvers.bmapg1._problem import Problem
 from smsm1.solvers.bmapg1._state import State
 from smsm1.solvers.bmapg1._times import Kind, Time
 from smsm1.solvers.spectral._branches import find_roots
-from smsm1.solvers.spectral._closed_form import mean_measures
 from smsm1.solvers.spectral._common import SpectralMeasures, checked_spectrum, obstacle
-from smsm1.solvers.spectral._spectrum import Spectrum
 
 __all__ = ["obstacle", "solve"]
 
@@ -22,18 +20,11 @@ def solve(queue: BaseQueue, options: Options) -> Measures:
     """Find the idle vector, and hand over the measures that follow from it."""
     problem = Problem.of(queue)
     spectrum = checked_spectrum(problem, find_roots, "eigenvalue", options)
-    return _ClosedFormMeasures(problem, spectrum, options)
+    return _ClosedFormMeasures(problem, spectrum, "eigenvalue", options)
 
 
 class _ClosedFormMeasures(SpectralMeasures):
     """The usual distributions, whose means are the paper's Wq, W and L."""
-
-    def __init__(self, problem: Problem, spectrum: Spectrum, options: Options) -> None:
-        self._means = mean_measures(problem, spectrum)
-        super().__init__(problem, spectrum, "eigenvalue", options)
-
-    def mean_error(self) -> float:
-        return super().mean_error() if self._means.error is None else self._means.error
 
     def waiting(self) -> ContinuousDistribution:
         return TransformDistribution(_TimeWithMean(self._state, "waiting", self._means.Wq))

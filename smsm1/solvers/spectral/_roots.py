@@ -23,7 +23,7 @@ class Roots(NamedTuple):
     iterations: int = 0
 
 
-def resolved(M: Array, slope: Array, offset: Array, right: Array) -> Array:
+def _resolved(M: Array, slope: Array, offset: Array, right: Array) -> Array:
     """Solve (M + offset × slope) x = right for a stack of matrices that are all but singular."""
     while True:
         try:
@@ -41,7 +41,7 @@ def newton_step(matrix: Characteristic, stage: Stage, roots: Roots) -> tuple[Roo
     """
     gamma, vectors = roots.gamma, roots.vectors
     slope, offset = matrix.derivative(gamma, stage), _OFFSET * np.abs(gamma)
-    x = resolved(matrix(gamma, stage), slope, offset, np.einsum("kij,kj->ki", slope, vectors))
+    x = _resolved(matrix(gamma, stage), slope, offset, np.einsum("kij,kj->ki", slope, vectors))
     move = offset - 1 / np.vecdot(vectors, x)
     x /= np.abs(x).max(axis=1, keepdims=True)
     x /= np.linalg.norm(x, axis=1, keepdims=True)

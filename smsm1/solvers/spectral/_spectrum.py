@@ -9,7 +9,7 @@ from smsm1._typing import EPS, Array
 from smsm1.solvers.bmapg1._problem import Problem
 from smsm1.solvers.spectral._characteristic import Characteristic, Stage
 from smsm1.solvers.spectral._continuation import Inseparable
-from smsm1.solvers.spectral._roots import Roots, are_distinct, resolved
+from smsm1.solvers.spectral._roots import Roots, are_distinct
 
 RootFinder = Callable[[Problem, Characteristic], Roots]
 
@@ -21,38 +21,44 @@ _BESIDE = -1e-4 + 1e-4j
 class Spectrum:
     """The diagonal form G = Y diag(z) Y⁻¹, with γ = 0, z = 1 and the column e first.
 
+    The stationary vector g of G is the first row of Y⁻¹. At a low load it is close to π, and all
+    that matters is the difference, so that is what is computed.
+
     Attributes
     ----------
+    shortfall
+        The row π - g.
     defects
-        For each column η of Y, a bound on the error of gη: it is 1 for e, and 0 for the others.
+        For each column of Y, a bound on the error of its product with ``shortfall``.
     """
 
     gamma: Array
     z: Array
     Y: Array
     inverse: Array
+    pi: Array
+    shortfall: Array
     defects: Array
     residual: float
     iterations: int
 
     @property
     def g(self) -> Array:
-        """The stationary vector of G, which is the first row of Y⁻¹."""
-        g = np.maximum(self.inverse[0].real, 0.0)
-        return g / g.sum()
+        """The probabilities of the phases while the server idles."""
+        return np.clip(self.pi - self.shortfall, 0.0, self.pi > 0)
 
     @property
     def G(self) -> Array:
         """The phase at the end of a busy period, by the phase at its start."""
-        return ((self.Y * self.z) @ self.inverse).real
+        return np.maximum(((self.Y * self.z) @ self.inverse).real, 0.0)
 
     @property
-    def g_error(self) -> float:
-        """A bound on the sum of the errors of the entries of g."""
+    def error(self) -> float:
+        """A bound on the sum of the errors of the entries of ``shortfall``."""
         return float(self.defects @ np.abs(self.inverse).sum(axis=1))
 
     def error_of(self, column: Array) -> float:
-        """Bound the error of the product of g and a column."""
+        """Bound the error of the product of ``shortfall`` and a column."""
         return float(self.defects @ np.abs(self.inverse @ column))
 
 
@@ -63,7 +69,8 @@ def spectrum_of(problem: Problem, find_roots: RootFinder) -> Spectrum:
     independent null vectors at points of the left half-plane can only be the right ones.
     """
     if problem.phases == 1:
-        return Spectrum(np.zeros(1), np.ones(1), np.eye(1), np.eye(1), np.zeros(1), 0.0, 0)
+        zero, one = np.zeros(1), np.ones(1)
+        return Spectrum(zero, one, np.eye(1), np.eye(1), one, zero, zero, 0.0, 0)
     matrix = Characteristic(problem)
     # A wild iterate may overflow. It then fails the tests of convergence, or those below.
     with np.errstate(all="ignore"):
@@ -71,7 +78,7 @@ def spectrum_of(problem: Problem, find_roots: RootFinder) -> Spectrum:
             spectrum = _assembled(problem, matrix, find_roots(problem, matrix))
         except np.linalg.LinAlgError:
             raise Inseparable from None
-    if not spectrum.g_error < _USELESS:
+    if not spectrum.error < _USELESS:
         raise Inseparable
     return spectrum
 
@@ -86,22 +93,38 @@ def _assembled(problem: Problem, matrix: Characteristic, roots: Roots) -> Spectr
     gamma, vectors = gamma[order], roots.vectors[order]
     Y = np.vstack([matrix.scale, vectors]).T
     inverse = np.linalg.inv(Y)
-    M = matrix(gamma, Stage())
-    residuals = np.abs(np.einsum("kij,kj->ki", M, vectors))
-    rounding = np.einsum("kij,kj->ki", matrix.rounding(gamma), np.abs(vectors))
-    # The row y = g M(α)⁻¹ has no pole at a root. So for any column x, gx = y M(γ) x.
-    slope = matrix.derivative(gamma, Stage())
-    g = np.broadcast_to(inverse[0], vectors.shape)
-    y = resolved(M.mT, slope.mT, _BESIDE * np.abs(gamma), g)
-    defects = np.append(0.0, (np.abs(y) * (residuals + rounding)).sum(axis=1))
-    defects += np.abs(inverse[0] @ Y - np.eye(len(Y))[0]) + EPS * np.abs(inverse[0]) @ np.abs(Y)
-    gamma = np.append(0.0, gamma)
+    # gη = 0 for each null vector η, so (π - g)η = πη, which is bη.
+    rows = matrix.flow(gamma)
+    products = np.append(0.0, (rows * vectors).sum(axis=1))
+    shortfall = (products @ inverse).real
+    defects, residual = _defects(matrix, gamma, vectors, shortfall)
+    defects = np.append(0.0, defects + 8 * EPS * np.abs(rows * vectors).sum(axis=1))
+    defects += np.abs(shortfall @ Y - products) + EPS * np.abs(shortfall) @ np.abs(Y)
     return Spectrum(
-        gamma,
-        np.append(1.0, problem.service._transform(-gamma[1:])),
+        np.append(0.0, gamma),
+        np.append(1.0, problem.service._transform(-gamma)),
         Y / matrix.scale[:, None],
         inverse * matrix.scale,
+        problem.pi,
+        shortfall * matrix.scale,
         defects,
-        float((EPS * residuals.max(axis=1) / rounding.max(axis=1)).max()),
+        residual,
         roots.iterations,
     )
+
+
+def _defects(
+    matrix: Characteristic, gamma: Array, vectors: Array, shortfall: Array
+) -> tuple[Array, float]:
+    """Bound |bη - (π - g)η| for each computed pair, and return the largest scaled residual.
+
+    The row y = (b - π + g) M⁻¹ has no pole at a root, so it can be found beside one. The defect
+    is exactly y M(γ) η.
+    """
+    residuals = np.abs(np.einsum("kij,kj->ki", matrix(gamma, Stage()), vectors))
+    rounding = np.einsum("kij,kj->ki", matrix.rounding(gamma), np.abs(vectors))
+    beside = gamma + _BESIDE * np.abs(gamma)
+    right = (matrix.flow(beside) - shortfall)[:, :, None]
+    y = np.linalg.solve(matrix(beside, Stage()).mT, right)[:, :, 0]
+    residual = EPS * (residuals.max(axis=1) / rounding.max(axis=1)).max()
+    return (np.abs(y) * (residuals + rounding)).sum(axis=1), float(residual)
