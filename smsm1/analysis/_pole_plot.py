@@ -30,6 +30,7 @@ def plot_poles(poles: Array, p: int | None, unit: str | None, ax: "Axes | None")
         if np.abs(poles.real).max() > _SPREAD * decay > 0:
             threshold = 10 ** np.floor(np.log10(decay) + 0.3)
             ax.set_xscale("symlog", linthresh=threshold)
+            ax.autoscale_view()
             ax.xaxis.get_major_locator().set_params(numticks=9)  # type: ignore[call-arg]
     ax.set_title(ax.get_title() or "Poles of the closed loop")
     return finish(ax, f"real part{per_unit}", f"imaginary part{per_unit}")

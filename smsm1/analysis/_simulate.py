@@ -5,9 +5,11 @@ import numpy as np
 from smsm1._errors import ModelError, warn
 from smsm1._limits import MEMORY_LIMIT, check_memory
 from smsm1._typing import Array, Seed
+from smsm1.analysis._simulate_batches import BATCHES
 from smsm1.analysis._simulate_doubts import doubts
 from smsm1.analysis._simulate_path import SamplePath
 from smsm1.analysis._simulate_result import Simulation
+from smsm1.analysis._simulate_scales import scales
 from smsm1.distributions._base import generator
 from smsm1.models._checks import positive, whole
 from smsm1.models._dependent import JointQueue, MarkedQueue
@@ -68,11 +70,18 @@ def simulate(
         "Simulate fewer, average several runs with different seeds, or raise memory_limit.",
         positive(min(memory_limit, _BYTES_PER_CUSTOMER * _MAX_CUSTOMERS), "memory_limit"),
     )
-    service, gaps, classes = _draw(queue, total, generator(rng))
+    model = scales(queue)
+    # Sides with a common period would keep one alignment for ever. Skipping a service now and
+    # then gives each alignment an equal part of every batch.
+    parts = BATCHES * model.period if model.period > 1 else 1
+    skips = warmup + np.arange(1, parts) * customers // parts
+    service, gaps, classes = _draw(queue, total + len(skips), generator(rng))
+    if skips.size:
+        service, gaps = np.delete(service, skips + np.arange(len(skips))), gaps[:total]
     if not np.isfinite(service.sum() + gaps.sum()):
         raise ModelError("The sampled times overflow double precision. Use a lighter tail.")
     path = SamplePath(service, gaps, classes, warmup)
-    messages = doubts(queue, path)
+    messages = doubts(queue, model, path)
     for message in messages:
         warn(message)
     return Simulation(queue, path, messages)

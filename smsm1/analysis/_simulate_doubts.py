@@ -7,6 +7,7 @@ import numpy as np
 from smsm1._typing import Array
 from smsm1.analysis._simulate_batches import BATCHES
 from smsm1.analysis._simulate_path import SamplePath
+from smsm1.analysis._simulate_scales import Scales
 from smsm1.models._dependent import MarkedQueue
 from smsm1.models._process import Process
 from smsm1.models._queue import BaseQueue
@@ -18,8 +19,6 @@ _BLOCKS = _MEMORIES_PER_BATCH * BATCHES
 _FEWEST_CUSTOMERS = 4 * _BLOCKS
 # Averages over blocks as long as the memory have about this correlation with the next.
 _CORRELATED = 0.5
-# Eigenvalues cost more than the run beyond this order.
-_LARGEST_ORDER = 600
 _FEWEST_EVENTS = 10
 
 
@@ -28,14 +27,14 @@ def has_infinite_moment(process: Process, k: int) -> bool:
     return not isinstance(process, RationalProcess) and math.isinf(process.moment(k))
 
 
-def doubts(queue: BaseQueue, path: SamplePath) -> tuple[str, ...]:
+def doubts(queue: BaseQueue, scales: Scales, path: SamplePath) -> tuple[str, ...]:
     """Return a message for each reason why the estimates or their intervals may be wrong."""
     if not queue.load < 1:
         return (
             f"The load is {queue.load:.6g}, so the queue has no steady state: waits grow with the "
             "length of the run, and there are no intervals. Use at_load(0.9), or transient.",
         )
-    found = [_heavy_tail(queue), _too_short(queue, path), _missing_classes(queue, path)]
+    found = [_heavy_tail(queue), _too_short(queue, scales, path), _missing_classes(queue, path)]
     return tuple(message for message in found if message)
 
 
@@ -48,11 +47,10 @@ def _heavy_tail(queue: BaseQueue) -> str | None:
     )
 
 
-def _too_short(queue: BaseQueue, path: SamplePath) -> str | None:
+def _too_short(queue: BaseQueue, scales: Scales, path: SamplePath) -> str | None:
     count = len(path.waits) - path.warmup
     start = f"A run of {count:,} customers is too short for its intervals to be trusted"
-    for name, process in (("arrivals", queue.arrivals), ("service times", queue.service)):
-        memory = _memory(process)
+    for name, memory in scales.memories.items():
         if (needed := _BLOCKS * memory) > max(count, _FEWEST_CUSTOMERS):
             return (
                 f"{start}: the {name} stay in one regime for about {memory:.2g} customers. "
@@ -60,12 +58,12 @@ def _too_short(queue: BaseQueue, path: SamplePath) -> str | None:
             )
     if count < _FEWEST_CUSTOMERS:
         return f"{start}. Simulate at least {_FEWEST_CUSTOMERS:,}."
-    if (memory := _backlog_memory(queue, path)) > count / _BLOCKS:
+    if (memory := _backlog_memory(queue, path)) * scales.period > count / _BLOCKS:
         return (
             f"{start}: at this load a backlog lasts about {memory:.2g} customers. "
-            f"Simulate at least {2 * _BLOCKS * memory:.2g}, or use solve."
+            f"Simulate at least {2 * _BLOCKS * scales.period * memory:.2g}, or use solve."
         )
-    if _block_correlation(path.waits[path.warmup :]) > _CORRELATED:
+    if scales.period == 1 and _block_correlation(path.waits[path.warmup :]) > _CORRELATED:
         return f"{start}: the waits are still correlated across it. Simulate ten times as many."
     for name, process, times, k in (
         ("gaps", queue.arrivals, path.gaps, 1),
@@ -80,24 +78,6 @@ def _too_short(queue: BaseQueue, path: SamplePath) -> str | None:
                 f"is {ratio:.2g} times the model's. Simulate many more, or use solve."
             )
     return None
-
-
-def _memory(process: Process) -> float:
-    """Return the number of customers over which a process forgets its state."""
-    if not isinstance(process, RationalProcess):
-        return 0.0
-    kernel = process._kernel
-    if len(kernel.V) <= _LARGEST_ORDER:
-        return _relaxation(kernel.chain - np.eye(len(kernel.V)))
-    if process.markovian and process.phases <= _LARGEST_ORDER:
-        return _relaxation(process.to_bmap().generator) / process.mean()
-    return 0.0
-
-
-def _relaxation(generator: Array) -> float:
-    """Return the slowest time scale of a generator, leaving out its steady state."""
-    rates = np.sort(np.abs(np.linalg.eigvals(generator)))[1:]
-    return 1 / max(rates[0], 1e-300) if rates.size else 0.0
 
 
 def _block_means(values: Array) -> Array:

@@ -52,7 +52,7 @@ def _reach(distribution: Any, share: float) -> float:
 
 
 def plot_density(distribution: Any, ax: "Axes | None", style: dict[str, Any]) -> "Axes":
-    """Draw a density, and its atom as a dot on the axis with its probability beside it."""
+    """Draw a density, and its atom as a dot on the axis."""
     end = 1.05 * _reach(distribution, 0.01)
     # Denser near zero, where a bursty queue has its fast modes.
     x = end * np.linspace(0, 1, _POINTS + 1)[1:] ** 1.5
@@ -62,16 +62,9 @@ def plot_density(distribution: Any, ax: "Axes | None", style: dict[str, Any]) ->
     line.sticky_edges.y.append(0.0)
     ax.fill_between(x, density, color=line.get_color(), alpha=0.15, linewidth=0)
     if distribution.atom > 0:
-        # A probability has no height on a scale of density, so it is written, not drawn.
-        ax.plot([0], [0], "o", color=line.get_color(), clip_on=False, zorder=3)
-        ax.annotate(
-            f"P(X = 0) = {distribution.atom:.3g}",
-            (0, 0),
-            xytext=(8, 9 + 16 * len(ax.texts)),
-            textcoords="offset points",
-            color=line.get_color(),
-            bbox={"boxstyle": "round,pad=0.2", "color": "white", "alpha": 0.85},
-        )
+        # A probability has no height on a scale of density, so the legend gives it.
+        label = f"P(X = 0) = {distribution.atom:.3g}"
+        ax.plot([0], [0], "o", color=line.get_color(), clip_on=False, zorder=3, label=label)
     return finish(ax, "x", "density")
 
 
