@@ -10,12 +10,15 @@ from smsm1._errors import UnstableQueueError as UnstableQueueError
 from smsm1._version import __version__ as __version__
 from smsm1.analysis._analyze import analyze as analyze
 from smsm1.analysis._cross_validate import cross_validate as cross_validate
+from smsm1.analysis._cross_validate_result import CrossValidation as CrossValidation
 from smsm1.analysis._feedback_system import feedback_system as feedback_system
 from smsm1.analysis._replay import replay as replay
+from smsm1.analysis._sensitivity import Sensitivity as Sensitivity
 from smsm1.analysis._sensitivity import sensitivity as sensitivity
 from smsm1.analysis._simulate import simulate as simulate
 from smsm1.analysis._size import size as size
 from smsm1.analysis._sweep import sweep as sweep
+from smsm1.analysis._sweep_table import Sweep as Sweep
 from smsm1.distributions._continuous import ContinuousDistribution as ContinuousDistribution
 from smsm1.distributions._discrete import DiscreteDistribution as DiscreteDistribution
 from smsm1.distributions._matrix_exponential import MatrixExponential as MatrixExponential
@@ -57,8 +60,11 @@ from smsm1.models.laws._families import lognormal as lognormal
 from smsm1.models.laws._families import pareto as pareto
 from smsm1.models.laws._families import uniform as uniform
 from smsm1.models.laws._general import General as General
+from smsm1.models.laws._law import Law as Law
+from smsm1.report._html import write_report as write_report
 from smsm1.report._plots import plot_solution as plot_solution
 from smsm1.report._plots import plot_wait_against_load as plot_wait_against_load
+from smsm1.report._sweep_plot import plot_sweep as plot_sweep
 from smsm1.solvers._choice import solve as solve
 from smsm1.solvers._measures import Diagnostics as Diagnostics
 from smsm1.solvers._solution import Solution as Solution

@@ -4,7 +4,6 @@ Several results share one pair (v, T) and differ only in the column h, so the co
 cached here.
 """
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
@@ -13,14 +12,16 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg.lapack import dgetrf, dgetrs
 
-from smsm1._errors import ConvergenceError
 from smsm1._typing import Array
+from smsm1.distributions._base import finite_moment
 from smsm1.numerics._gth import gth_inverse
 from smsm1.numerics._ladder import Ladder
 from smsm1.numerics._perron import perron_root
 from smsm1.numerics._sylvester import solve_triangular_sylvester
 
 _CELLS = 2**21
+_PANEL = 32
+_SERIES = 25
 
 
 class Flow(ABC):
@@ -47,6 +48,10 @@ class Flow(ABC):
         """Return (-T)⁻¹ column."""
 
     @abstractmethod
+    def resolved(self, row: Array, column: Array, s: Array) -> tuple[Array, Array]:
+        """Return row (sI - T)⁻¹ and (sI - T)⁻¹ column, each as one row for each s."""
+
+    @abstractmethod
     def sylvester(self, R: Array) -> Callable[[Array], Array]:
         """Return the function that takes C to the X with T X + X R = C, for a small R."""
 
@@ -57,6 +62,11 @@ class Flow(ABC):
     @abstractmethod
     def laplace(self, h: Array, s: Array) -> Array:
         """Return v (sI - T)⁻¹ h."""
+
+    @property
+    def tilt(self) -> float:
+        """The decay rate, to the modest accuracy that choosing a contour needs."""
+        return self.decay_rate
 
     @cached_property
     def total(self) -> Array:
@@ -75,11 +85,18 @@ class Flow(ABC):
             for order in range(1, k + 1):
                 row = order * self.integrate(row)
             value = float(row @ h)
-        if not math.isfinite(value):
-            raise ConvergenceError(
-                f"Moment {k} is finite but overflows double precision. Use a larger time unit."
-            )
-        return value
+        return finite_moment(value, k)
+
+
+def _substituted(R: Array, column: Array, s: Array) -> Array:
+    """Return the columns (sI - R)⁻¹ column for an upper triangular R."""
+    X = np.empty((len(R), len(s)), complex)
+    for stop in range(len(R), 0, -_PANEL):
+        start = max(stop - _PANEL, 0)
+        known = column[start:stop, None] + R[start:stop, stop:] @ X[stop:]
+        for i in reversed(range(start, stop)):
+            X[i] = (known[i - start] + R[i, i + 1 : stop] @ X[i + 1 : stop]) / (s - R[i, i])
+    return X
 
 
 def _in_chunks(x: Array, order: int) -> list[Array]:
@@ -138,13 +155,22 @@ class DenseFlow(Flow):
     def laplace(self, h: Array, s: Array) -> Array:
         R, Q = self._schur
         row, column = self.v @ Q, Q.conj().T @ h
-        values = []
-        for part in _in_chunks(s, len(h)):
-            solution = np.zeros((len(h), len(part)), complex)
-            for i in reversed(range(len(h))):
-                solution[i] = (column[i] + R[i, i + 1 :] @ solution[i + 1 :]) / (part - R[i, i])
-            values.append(row @ solution)
-        return np.concatenate(values)
+        return np.concatenate([row @ _substituted(R, column, z) for z in _in_chunks(s, len(h))])
+
+    def resolved(self, row: Array, column: Array, s: Array) -> tuple[Array, Array]:
+        R, Q = self._schur
+        rows = _substituted(R.T[::-1, ::-1].copy(), (row @ Q)[::-1], s)[::-1]
+        return rows.T @ Q.conj().T, _substituted(R, Q.conj().T @ column, s).T @ Q.T
+
+    def head(self, h: Array, x: Array) -> Array:
+        # Near zero the integral is far smaller than the two tails that it is the difference of.
+        rate = np.abs(self._T).sum(axis=1).max()
+        terms, column = [0.0], h / rate
+        for k in range(1, _SERIES):
+            terms.append(self.v @ column)
+            column = self._T @ column / (rate * (k + 1))
+        series = np.polynomial.polynomial.polyval(np.minimum(x * rate, 1.0), terms)
+        return np.where(x * rate <= 1, series, super().head(h, x))
 
 
 def _evaluate(ladder: Ladder, start: Array, columns: Array, x: Array) -> tuple[Array, Array, Array]:

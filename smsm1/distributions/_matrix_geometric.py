@@ -1,11 +1,10 @@
 """The matrix-geometric distribution of a count."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 
 from smsm1._errors import warn
 from smsm1._typing import EPS, Array
@@ -19,13 +18,19 @@ class MatrixGeometric(DiscreteDistribution):
     """A count with P(N > k) = start P^k column.
 
     With ``absorbed``, P is substochastic and that is what its rows lack of 1, known accurately.
-    Powers and moments are then found without subtraction.
+    Powers and moments are then found without subtraction. ``mean`` is given if it is known.
     """
 
     def __init__(
-        self, start: Array, P: Array, column: Array, absorbed: Array | None = None
+        self,
+        start: Array,
+        P: Array,
+        column: Array,
+        absorbed: Array | None = None,
+        mean: float | None = None,
     ) -> None:
         self._start, self._P, self._column, self._absorbed = start, P, column, absorbed
+        self._mean = mean
         self._ladder = PowerLadder(P, absorbed)
 
     def _scaled_sf(self, k: Array) -> tuple[Array, Array]:
@@ -52,11 +57,10 @@ class MatrixGeometric(DiscreteDistribution):
         return mass
 
     @cached_property
-    def _sum_of_powers(self) -> Callable[[Array], Array]:
+    def _sum_of_powers(self) -> Array:
         if self._absorbed is not None:
-            return gth_inverse(self._P, self._absorbed).__matmul__
-        factors = scipy.linalg.lu_factor(np.eye(len(self._P)) - self._P)
-        return lambda column: scipy.linalg.lu_solve(factors, column)
+            return gth_inverse(self._P, self._absorbed)
+        return np.linalg.inv(np.eye(len(self._P)) - self._P)
 
     @staticmethod
     def from_binomial_moments(binomial: Sequence[float]) -> float:
@@ -70,9 +74,11 @@ class MatrixGeometric(DiscreteDistribution):
         return float(sum(ways * moment for ways, moment in zip(onto[1:], binomial, strict=True)))
 
     def _moment(self, k: int) -> float:
+        if k == 1 and self._mean is not None:
+            return self._mean
         binomial, column = [], self._column
         for _ in range(k):
-            column = self._sum_of_powers(column)
+            column = self._sum_of_powers @ column
             binomial.append(float(self._start @ column))
             column = self._P @ column
         return self.from_binomial_moments(binomial)
@@ -80,7 +86,7 @@ class MatrixGeometric(DiscreteDistribution):
     def _laplace(self, s: Array) -> Array:
         # With X = (I - P)⁻¹, (I - zP)⁻¹ = (zI + (1 - z) X)⁻¹ X, which does not cancel near z = 1.
         identity = np.eye(len(self._P))
-        X = self._sum_of_powers(identity)
+        X = self._sum_of_powers
         sums = [
             np.linalg.solve(identity + w * (X - identity), X @ self._column) * w
             for w in -np.expm1(-s)
@@ -92,4 +98,4 @@ class MatrixGeometric(DiscreteDistribution):
         """The η for which the tail falls like e^{-ηk}."""
         if self._absorbed is None:
             return -math.log(np.abs(np.linalg.eigvals(self._P)).max())
-        return math.log1p(1 / perron_root(self._sum_of_powers(self._P)))
+        return math.log1p(1 / perron_root(self._sum_of_powers @ self._P))

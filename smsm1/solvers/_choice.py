@@ -18,7 +18,7 @@ from smsm1._errors import (
 from smsm1._limits import MEMORY_LIMIT
 from smsm1._typing import EPS
 from smsm1.models._checks import positive
-from smsm1.models._queue import BaseQueue
+from smsm1.models._queue import BaseQueue, as_queue
 from smsm1.models._rational import RationalProcess
 from smsm1.solvers._measures import Diagnostics, Measures, Options
 from smsm1.solvers._solution import Solution
@@ -61,8 +61,7 @@ def obstacle(queue: BaseQueue, method: str) -> str | None:
 
 def check_stable(queue: BaseQueue) -> None:
     """Refuse anything but a queue that has a steady state."""
-    if not isinstance(queue, BaseQueue):
-        raise ModelError(f"Expected a queue, such as Queue(arrivals, service), not {queue!r:.60}.")
+    as_queue(queue)
     # Within a few roundings of 1, the data cannot tell a stable queue from an unstable one.
     if not queue.load < 1 - 8 * EPS:
         raise UnstableQueueError(
@@ -107,11 +106,12 @@ def solve(
     >>> round(solution.waiting.mean(), 9)
     4.0
     """
-    if method != "auto" and method not in _MODULES:
+    if method not in ("auto", *METHODS):
         near = get_close_matches(str(method), ["auto", *METHODS], n=1)
         hint = f"Did you mean {near[0]!r}? " if near else ""
         raise ModelError(f"There is no method {method!r}. {hint}Use auto, {', '.join(METHODS)}.")
-    options = Options(positive(rtol, "rtol"), positive(min(memory_limit, 1e200), "memory_limit"))
+    limit = math.inf if memory_limit == math.inf else positive(memory_limit, "memory_limit")
+    options = Options(positive(rtol, "rtol"), limit)
     check_stable(queue)
     if method == "auto":
         measures, diagnostics = _first_accurate(queue, options)
@@ -124,7 +124,7 @@ def solve(
         diagnostics = measures.diagnostics
     if _shortfall(diagnostics) > options.rtol:
         warn(_accuracy_message(queue, diagnostics, method))
-    return Solution(queue, measures, diagnostics)
+    return Solution(queue, measures, diagnostics, options)
 
 
 def _shortfall(diagnostics: Diagnostics) -> float:

@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from smsm1._display import Rows, html_table, one_line, shown
+from smsm1._errors import TooLargeError
 from smsm1._typing import MatrixLike
 from smsm1.distributions._continuous import ContinuousDistribution
 from smsm1.distributions._discrete import DiscreteDistribution
 from smsm1.models._queue import BaseQueue
-from smsm1.solvers._measures import ClassSolution, Diagnostics, Measures
+from smsm1.solvers._measures import ClassSolution, Diagnostics, Measures, Options
 
 if TYPE_CHECKING:
     from smsm1.solvers.transient._busy import BusyPeriods
@@ -27,11 +29,42 @@ class Solution:
         The method used, its sizes and residual, and the error estimate.
     """
 
-    def __init__(self, queue: BaseQueue, measures: Measures, diagnostics: Diagnostics) -> None:
+    def __init__(
+        self, queue: BaseQueue, measures: Measures, diagnostics: Diagnostics, options: Options
+    ) -> None:
         self.queue = queue
         self.load = queue.load
         self.diagnostics = diagnostics
-        self._measures = measures
+        self._measures, self._options = measures, options
+
+    def _facts(self) -> Rows:
+        """The headline figures, at no more digits than can be trusted."""
+        digits, unit = min(max(self.diagnostics.digits, 1), 6), self.queue.time_unit
+        suffix = f" {unit}" if unit else ""
+        return [
+            ("method", self.diagnostics.method),
+            ("load", self.load),
+            ("chance of waiting", shown(lambda: self.waiting.sf(0.0), digits)),
+            ("mean wait", shown(lambda: self.waiting.mean(), digits) + suffix),
+            ("trusted digits", self.diagnostics.digits),
+        ]
+
+    def __repr__(self) -> str:
+        return one_line("Solution", self._facts())
+
+    def _repr_html_(self) -> str:
+        return html_table("Solution", self._facts())
+
+    def _count(self, name: str) -> DiscreteDistribution:
+        """Return a queue length. With very long batches only the matrix-analytic method can."""
+        try:
+            return getattr(self._measures, name)()
+        except TooLargeError:
+            from smsm1.solvers.bmapg1 import _method
+
+            if self.diagnostics.method == "matrix-analytic" or _method.obstacle(self.queue):
+                raise
+            return getattr(_method.solve(self.queue, self._options), name)()
 
     @cached_property
     def waiting(self) -> ContinuousDistribution:
@@ -56,17 +89,17 @@ class Solution:
     @cached_property
     def queue_length(self) -> DiscreteDistribution:
         """The number in the system at an arbitrary time."""
-        return self._measures.queue_length()
+        return self._count("queue_length")
 
     @cached_property
     def queue_length_at_departures(self) -> DiscreteDistribution:
         """The number that a departing customer leaves behind."""
-        return self._measures.queue_length_at_departures()
+        return self._count("queue_length_at_departures")
 
     @cached_property
     def queue_length_at_arrivals(self) -> DiscreteDistribution:
         """The number in the system that an arriving batch finds."""
-        return self._measures.queue_length_at_arrivals()
+        return self._count("queue_length_at_arrivals")
 
     @cached_property
     def by_class(self) -> Mapping[str, ClassSolution]:

@@ -160,4 +160,4 @@ def _error(
         return 1.0
     near_balance = max(weights @ crossings / weights.sum(), 1 / (1 - system.queue.load))
     run = len(system.gap.T) + len(system.service.T)
-    return min(float((2 * EPS + residual) * (2 * near_balance + run)), 1.0)
+    return min(float((4 * EPS + residual) * (2 * near_balance + run)), 1.0)

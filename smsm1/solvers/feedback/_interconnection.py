@@ -72,6 +72,9 @@ class Interconnection:
         self.markovian = self.service.markovian and self.gap.markovian
         self.sizes = {"p": self.p, "q": self.q, "order": self.p + self.q, "states": self.n}
 
+    def __reduce__(self) -> tuple[type, tuple[BaseQueue]]:
+        return type(self), (self.queue,)  # operators do not pickle, and are quick to rebuild
+
     @cached_property
     def A(self) -> System:
         """The gap system, X_A ⊗ I."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -46,18 +47,26 @@ class Level(Measures):
 
     def _seen_at(self, events: Callable[[Array], _Rates], weights: Array) -> MatrixExponential:
         """Return the level's distribution at events, counted with ``weights`` by state."""
-
-        def split() -> tuple[Array, Array]:
-            n = len(weights)
-            check_memory(
-                24.0 * n * (n + len(self.down)),
-                f"The split into {n:,} states",
-                "Use h and atom, which are summed over the states.",
-                self.options.memory_limit,
-            )
-            return self.columns(events(np.diag(weights)))
-
+        split = partial(self._by_state, events, weights)
         return MatrixExponential(self.flow, *self.columns(events(weights)), split)
+
+    def _by_state(self, events: Callable[[Array], _Rates], weights: Array) -> tuple[Array, Array]:
+        n = len(weights)
+        check_memory(
+            24.0 * n * (n + len(self.down)),
+            f"The split into {n:,} states",
+            "Use h and atom, which are summed over the states.",
+            self.options.memory_limit,
+        )
+        return self.columns(events(np.diag(weights)))
+
+    def _batch_rates(self, weights: Array) -> _Rates:
+        return self.system.A.H @ weights, None
+
+    @staticmethod
+    def _clock_rates(weights: Array) -> _Rates:
+        """The clock runs only in gap modes; a service is added to the work in no time."""
+        return weights, None
 
     def waiting(self) -> MatrixExponential:
         return self._seen_at(self.system.arrival_rates, np.ones(self.system.n))
@@ -66,14 +75,14 @@ class Level(Measures):
         return self._seen_at(self.system.departure_rates, np.ones(self.system.A.V.shape[0]))
 
     def batch_waiting(self) -> MatrixExponential:
-        H, ones = self.system.A.H, np.ones(self.system.n)
-        batches = self.system.time_down @ (H @ ones)
-        return self._seen_at(lambda weights: (H @ weights, None), ones / batches)
+        ones = np.ones(self.system.n)
+        return self._seen_at(
+            self._batch_rates, ones / (self.system.time_down @ (self.system.A.H @ ones))
+        )
 
     def workload(self) -> MatrixExponential:
-        # The clock runs only in gap modes; a service is added to the work in no time.
-        weights = self.system.mass_down / (self.system.time_down @ self.system.mass_down)
-        return self._seen_at(lambda counted: (counted, None), weights)
+        mass = self.system.mass_down
+        return self._seen_at(self._clock_rates, mass / (self.system.time_down @ mass))
 
     def by_class(self) -> Mapping[str, ClassSolution]:
         system, queue = self.system, self.system.queue

@@ -29,6 +29,7 @@ from smsm1.numerics._gth import gth_inverse
 from smsm1.numerics._operators import dense, lift
 from smsm1.numerics._threads import single_threaded
 from smsm1.solvers._measures import trusted_digits
+from smsm1.solvers.feedback import _doubling
 from smsm1.solvers.feedback._level import Level
 
 # Up to this many pairs (level mode, gap mode), the recursion is one matrix with known powers.
@@ -77,17 +78,39 @@ def _recursion(level: Level, epoch: str) -> _Recursion:
 def queue_length(level: Level, epoch: str) -> DiscreteDistribution:
     """Return the number in the system at an arbitrary "time", at "departures" or at "arrivals"."""
     recursion = _recursion(level, epoch)
+    mean = _littles_law(level) if epoch == "time" else None
     pairs = len(recursion.start) * max(recursion.gap.H.shape)
-    if pairs <= (_STIFF_PAIRS if isinstance(level.flow, PositiveFlow) else _DENSE_PAIRS):
-        return _as_matrix(recursion)
-    return _Iterated(recursion, _littles_law(level) if epoch == "time" else None)
+    positive = isinstance(level.flow, PositiveFlow)
+    if not positive and pairs <= _STIFF_PAIRS and level.system.markovian and _error(level) > 1e-10:
+        recursion = _recursion(_doubling.solve(level.system.queue, level.options), epoch)
+    elif pairs > _DENSE_PAIRS and not (
+        positive and pairs <= _STIFF_PAIRS and _error(level) > 1e-12
+    ):
+        return _Iterated(recursion, mean)
+    elif not positive:
+        _check_stiffness(level)
+    return _as_matrix(recursion, mean)
+
+
+def _error(level: Level) -> float:
+    """Return the relative error of a recursion that subtracts the slow mode from the fast."""
+    system = level.system
+    return EPS * (np.abs(system.service.T).max() + np.abs(system.gap.T).max()) / level.flow.tilt
+
+
+def _check_stiffness(level: Level) -> None:
+    if (error := _error(level)) > _TOLERANCE:
+        warn(
+            f"Trust only {trusted_digits(error)} digits of the queue length's distribution, as the "
+            "model is stiff. Its mean at an arbitrary time is as accurate as the mean sojourn."
+        )
 
 
 def _littles_law(level: Level) -> float:
     return level.sojourn().mean() * level.system.queue.arrival_rate
 
 
-def _as_matrix(recursion: _Recursion) -> MatrixGeometric:
+def _as_matrix(recursion: _Recursion, mean: float | None) -> MatrixGeometric:
     """Run the level's modes and the gaps as one chain, and take its step between arrivals."""
     level, gap, start, by_mode, by_state = recursion
     flow, q = level.flow, len(start)
@@ -102,7 +125,7 @@ def _as_matrix(recursion: _Recursion) -> MatrixGeometric:
         times, weights, absorbed = np.linalg.solve(-rates.T, V.T).T, flow.total, None
     step = times @ H if gap.D is None else times @ H + dense(lift(gap.D, q, 1))
     column = times @ np.kron(weights, by_mode) + np.kron(weights, by_state)
-    return MatrixGeometric(start.ravel(), step, column, absorbed)
+    return MatrixGeometric(start.ravel(), step, column, absorbed, mean)
 
 
 class _Iterated(DiscreteDistribution):
@@ -116,16 +139,12 @@ class _Iterated(DiscreteDistribution):
         self._Y, self._log_scale = self._start, 0.0
         self._log_ratio: float | None = None
 
+    def __getstate__(self) -> dict[str, object]:
+        return {key: value for key, value in self.__dict__.items() if key != "_solve"}
+
     @cached_property
     def _solve(self) -> Callable[[Array], Array]:
-        rate = np.abs(self._level.system.service.T).max() + np.abs(self._gap.T).max()
-        total = self._flow.total
-        error = EPS * rate * np.abs(self._flow.integrate(total)).sum() / np.abs(total).sum()
-        if error > _TOLERANCE:
-            warn(
-                f"Trust only {trusted_digits(error)} digits of the queue length's distribution: "
-                "the model is both large and stiff. Its mean at an arbitrary time is unaffected."
-            )
+        _check_stiffness(self._level)
         return self._flow.sylvester(self._gap.T)
 
     def _read(self, Z: Array, Y: Array) -> complex:
@@ -175,7 +194,7 @@ class _Iterated(DiscreteDistribution):
     def _moment(self, k: int) -> float:
         if k == 1 and self._mean is not None:
             return self._mean
-        self._solve  # noqa: B018  (it warns if the model is too stiff)
+        _check_stiffness(self._level)
         binomial, Y = [], self._start
         with single_threaded():
             summed = self._summed(1.0)
@@ -186,7 +205,7 @@ class _Iterated(DiscreteDistribution):
         return MatrixGeometric.from_binomial_moments(binomial)
 
     def _laplace(self, s: Array) -> Array:
-        points = np.exp(-s).tolist()
+        points = np.exp(-s).astype(complex).tolist()
         with single_threaded():
             return np.array(
                 [1 - (1 - z) * self._read(*self._summed(z)(self._start)) for z in points]

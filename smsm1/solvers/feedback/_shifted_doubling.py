@@ -32,6 +32,12 @@ _TOO_STIFF = (
 )
 
 
+def typical_rate(system: Interconnection) -> float:
+    """Return the pole of the Cayley transform, between the two sides' mean rates."""
+    gap, service = (np.abs(side.T.diagonal()).mean() for side in (system.gap, system.service))
+    return float(np.sqrt(gap) * np.sqrt(service))
+
+
 def _first_strip(riccati: Riccati, gamma: float) -> tuple[Array, Array, Array, Array]:
     """Return the blocks E, G, J, F of 2γ(γI - A)⁻¹ - I, for the shifted generator A."""
     system = riccati.system
@@ -92,9 +98,7 @@ def solve(queue: BaseQueue, options: Options) -> Level:
     check_size(system, "shifted-doubling", options)
     with threads_for(system, "shifted-doubling"), np.errstate(all="ignore"):
         riccati = Riccati(system)
-        gamma = float(
-            np.sqrt(np.prod([np.abs(k.T.diagonal()).mean() for k in (system.gap, system.service)]))
-        )
+        gamma = typical_rate(system)
         psi, steps = _rough_solution(riccati, gamma)
         linear = SmithSylvester(riccati.K(psi), riccati.U(psi), gamma)
         psi = _refined(riccati, psi, linear)

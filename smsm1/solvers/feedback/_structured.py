@@ -11,8 +11,9 @@ from smsm1._errors import ConvergenceError
 from smsm1._progress import progress
 from smsm1._typing import EPS, Array, Matrix
 from smsm1.models._queue import BaseQueue
+from smsm1.numerics._low_rank_sylvester import LowRankSylvester
 from smsm1.numerics._operators import dense
-from smsm1.numerics._resolvent import Bank, ClosedLoop, LowRankSylvester
+from smsm1.numerics._resolvent import Bank, ClosedLoop
 from smsm1.solvers._measures import Diagnostics, Options
 from smsm1.solvers.feedback._cost import check_size, threads_for
 from smsm1.solvers.feedback._interconnection import Interconnection
@@ -74,13 +75,21 @@ class StructuredNewton:
     @property
     def stable(self) -> bool:
         """Whether the small closed loop is stable, which singles out the wanted solution."""
-        return bool(self._sylvester.eigenvalues.real.max() < 0)
+        return all(value.real < 0 for value in self._sylvester.eigenvalues)
 
     def solve(self, C: Array) -> Array:
         """Return X with K X + X U = C."""
         if self.tall:
             return self._sylvester.solve(C.T).T
         return self._by_copy(self._sylvester.solve(self._by_copy(C)), back=True)
+
+    def solve_gap_loop(self, psi: Array, column: Array) -> Array:
+        """Return U⁻¹ column, for the shifted U."""
+        if self.tall:
+            return np.linalg.solve(self._riccati.U(psi), column)
+        resolvent = next(self.closed_loop(psi).resolvents([0.0]))
+        solved = resolvent.solve_transposed(self._by_copy(column[None, :])[0])
+        return self._by_copy(solved[None, :], back=True)[0]
 
     def solve_adjoint(self, C: Array) -> Array:
         """Return X with Kᵀ X + X Uᵀ = C."""

@@ -1,7 +1,7 @@
 """The row v e^{Kx} for a K that is too large to form."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from smsm1._progress import progress
 from smsm1._typing import Array
 from smsm1.distributions._flow import DenseFlow, Flow
 from smsm1.numerics._laplace import LaplaceInverter
-from smsm1.numerics._resolvent import ClosedLoop, LowRankSylvester, Resolvent
+from smsm1.numerics._low_rank_sylvester import LowRankSylvester
+from smsm1.numerics._resolvent import ClosedLoop, Resolvent
 from smsm1.numerics._threads import single_threaded
 from smsm1.solvers._measures import Options, trusted_digits
 from smsm1.solvers.feedback._riccati import Riccati
@@ -31,8 +32,10 @@ class StructuredFlow(Flow):
         self.v = riccati.idle(psi) @ riccati.system.A_AB
         self.total = riccati.system.time_up
         self._riccati, self._psi, self._loop, self._options = riccati, psi, loop, options
+        self._system = riccati.system
         self._inverters: dict[bytes, LaplaceInverter] = {}
-        self._vouched, self._errors = DEEPEST, None
+        self._vouched = DEEPEST
+        self._errors: Callable[[int], float] | None = None
 
     def vouch_up_to(self, order: int, errors: Callable[[int], float]) -> None:
         """Record that only moments up to ``order`` were checked; deeper ones are when asked for."""
@@ -65,13 +68,25 @@ class StructuredFlow(Flow):
 
     @cached_property
     def _at_zero(self) -> Resolvent:
-        return self._loop.shifted(0.0)
+        return next(self._loop.resolvents([0.0]))
 
     def integrate(self, row: Array) -> Array:
-        return -self._at_zero.solve_transposed(row)
+        x = -self._at_zero.solve_transposed(row)
+        # With mixed signs the Woodbury formula can cancel, which refinement repairs.
+        for _ in range(0 if self._system.markovian else 2):
+            residual = row + x @ self._system.A_BB + (x @ self._psi) @ self._system.A_AB
+            x = x - self._at_zero.solve_transposed(residual)
+        return x
 
     def integrate_column(self, column: Array) -> Array:
         return -self._at_zero.solve(column)
+
+    def resolved(self, row: Array, column: Array, s: Array) -> tuple[Array, Array]:
+        pairs = [
+            (r.solve_transposed(-row), r.solve(-column))
+            for r in self._loop.resolvents((-s).tolist())
+        ]
+        return np.array([pair[0] for pair in pairs]), np.array([pair[1] for pair in pairs])
 
     def moment(self, h: Array, k: int) -> float:
         if k > self._vouched:
@@ -85,7 +100,7 @@ class StructuredFlow(Flow):
         return lambda C: solver.solve(C.T).T
 
     @cached_property
-    def _slowest_rate(self) -> float:
+    def tilt(self) -> float:
         if len(self.v) <= _DENSE_ORDER // 4:
             return self._dense.decay_rate
         from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
@@ -103,18 +118,21 @@ class StructuredFlow(Flow):
     @property
     def decay_rate(self) -> float:
         self._check_deep("the decay rate")
-        return self._slowest_rate
+        return self.tilt
 
     def _transform(self, row: Array, h: Array, s: Array) -> Array:
         values = np.empty(len(s), complex)
         with single_threaded(), progress("Transform", len(s), "point") as advance:
-            for i, point in enumerate(s.tolist()):
-                values[i] = -row @ self._loop.shifted(-point).solve(h)
+            for i, resolvent in enumerate(self._loop.resolvents((-s).tolist())):
+                values[i] = -row @ resolvent.solve(h)
                 advance()
         return values
 
     def laplace(self, h: Array, s: Array) -> Array:
         return self._transform(self.v, h, s)
+
+    def head(self, h: Array, x: Array) -> Array:
+        return self._dense.head(h, x) if len(h) <= _DENSE_ORDER else super().head(h, x)
 
     def tail_and_density(self, h: Array, x: Array) -> tuple[Array, Array, Array]:
         tail, density = np.full(len(x), self.total @ h), np.full(len(x), self.v @ h)
@@ -133,7 +151,7 @@ class StructuredFlow(Flow):
         key = h.tobytes()
         if key not in self._inverters:
             self._inverters[key] = LaplaceInverter(
-                lambda s: self._transform(self.total, h, s), -self._slowest_rate
+                partial(self._transform, self.total, h), -self.tilt
             )
         inverter = self._inverters[key]
         tail, error = inverter.tilted(x)
