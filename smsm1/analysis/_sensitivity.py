@@ -135,11 +135,8 @@ def _of_tail(
             "The tail has a derivative only at a wait of 0 or more, where its probability is above "
             "1e-290. Choose a point inside the distribution."
         )
-    gap, service = (
-        KernelGradient(*(X if X is None else X * factor for X in side))
-        for side in adjoint.of_tail(x)
-    )  # type: ignore[arg-type]
-    return gap, service
+    gap, service = adjoint.of_tail(x)
+    return gap.times(factor), service.times(factor)
 
 
 def _by_parameter(

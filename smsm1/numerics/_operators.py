@@ -16,30 +16,29 @@ _SMALL = 4096
 
 
 class Operator:
-    """A real matrix known by what it, and its transpose, do to columns."""
+    """A real matrix known by what it does to columns on its right and to rows on its left."""
 
     __array_ufunc__ = None
 
     def __init__(
         self,
         shape: tuple[int, int],
-        apply: Callable[[Array], Array],
-        apply_transposed: Callable[[Array], Array],
+        on_columns: Callable[[Array], Array],
+        on_rows: Callable[[Array], Array],
         form: Callable[[], Array] | None = None,
     ) -> None:
-        self.shape, self._apply, self._apply_transposed = shape, apply, apply_transposed
-        self._form = form
+        self.shape, self._on_columns, self._on_rows, self._form = shape, on_columns, on_rows, form
 
     @property
     def T(self) -> "Operator":
         """The transpose."""
-        return Operator(self.shape[::-1], self._apply_transposed, self._apply)
+        return Operator(self.shape[::-1], lambda Y: (Y.T @ self).T, lambda Y: (self @ Y.T).T)
 
     def __matmul__(self, X: Array) -> Array:
-        return self._apply(X)
+        return self._on_columns(X)
 
     def __rmatmul__(self, X: Array) -> Array:
-        return self._apply_transposed(X.T).T
+        return self._on_rows(X)
 
     def toarray(self) -> Array:
         """Form the matrix, working from its shorter side."""
@@ -80,15 +79,15 @@ def lift(X: Matrix | None, before: int, after: int) -> Matrix | None:
     if X.size * copies**2 <= _SMALL:
         return _kronecker(X, before, after)
 
-    def apply(factor: Array, Y: Array) -> Array:
-        if after == 1 and Y.ndim == 1:
-            return (Y.reshape(before, -1) @ factor.T).ravel()
-        return (factor @ Y.reshape(before, factor.shape[1], -1)).reshape(-1, *Y.shape[1:])
+    def middle(factor: Array, Y: Array, outer: int) -> Array:
+        """Apply the factor along the middle axis of Y, seen with ``outer`` slices."""
+        slices = Y.reshape(outer, factor.shape[1], -1)
+        return slices[:, :, 0] @ factor.T if slices.shape[2] == 1 else factor @ slices
 
     return Operator(
         (X.shape[0] * copies, X.shape[1] * copies),
-        lambda Y: apply(X, Y),
-        lambda Y: apply(X.T, Y),
+        lambda Y: middle(X, Y, before).reshape(-1, *Y.shape[1:]),
+        lambda Y: middle(X.T, Y, before * (Y.size // Y.shape[-1])).reshape(*Y.shape[:-1], -1),
         lambda: _kronecker(X, before, after),
     )
 
@@ -101,7 +100,12 @@ def product(A: Matrix | None, B: Matrix | None) -> Matrix | None:
     arrays = isinstance(A, np.ndarray) and isinstance(B, np.ndarray)
     if arrays and shape[0] * shape[1] <= max(_SMALL, A.size, B.size):
         return A @ B
-    return Operator(shape, lambda Y: A @ (B @ Y), lambda Y: B.T @ (A.T @ Y))
+    return Operator(shape, lambda Y: A @ (B @ Y), lambda Y: (Y @ A) @ B, lambda: _formed(A, B))
+
+
+def _formed(A: Matrix, B: Matrix) -> Array:
+    """Return A B, dense, forming only the smaller factor."""
+    return A @ dense(B) if B.shape[1] <= A.shape[0] else dense(A) @ B
 
 
 def total(A: Matrix | None, B: Matrix | None) -> Any:
@@ -110,7 +114,7 @@ def total(A: Matrix | None, B: Matrix | None) -> Any:
         return B if A is None else A
     if isinstance(A, np.ndarray) and isinstance(B, np.ndarray):
         return A + B
-    return Operator(A.shape, lambda Y: A @ Y + B @ Y, lambda Y: A.T @ Y + B.T @ Y)
+    return Operator(A.shape, lambda Y: A @ Y + B @ Y, lambda Y: Y @ A + Y @ B)
 
 
 def sparse_inverse_of_one_minus(*factors: Matrix) -> Operator:
@@ -120,4 +124,4 @@ def sparse_inverse_of_one_minus(*factors: Matrix) -> Operator:
 
     loop = reduce(lambda A, B: A @ B, factors)
     factored = splu((eye_array(loop.shape[0]) - loop).tocsc())
-    return Operator(loop.shape, factored.solve, lambda Y: factored.solve(Y, "T"))
+    return Operator(loop.shape, factored.solve, lambda Y: factored.solve(Y.T, "T").T)

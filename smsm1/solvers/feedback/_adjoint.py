@@ -36,6 +36,11 @@ class KernelGradient(NamedTuple):
     H: Array
     D: Array | None
 
+    def times(self, factor: float) -> "KernelGradient":
+        """Return the gradient of the figure times ``factor``."""
+        D = None if self.D is None else factor * self.D
+        return KernelGradient(factor * self.V, factor * self.T, factor * self.H, D)
+
 
 class _Seed(NamedTuple):
     """A figure, and its derivatives by K (as ``left.T @ right``), by v and by h."""

@@ -42,7 +42,8 @@ class Level(Measures):
         if up is not None and self.up is not None:
             up = self.up @ up
         if down is None:
-            return total(None, up), np.zeros(np.shape(up)[1:])
+            H = total(None, up)
+            return H, np.zeros(H.shape[1:])
         return total(self.down @ down, up), self.idle @ down
 
     def _seen_at(self, events: Callable[[Array], _Rates], weights: Array) -> MatrixExponential:

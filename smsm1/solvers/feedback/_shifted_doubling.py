@@ -84,7 +84,7 @@ def _refined(riccati: Riccati, psi: Array, linear: SmithSylvester) -> Array:
     for _ in range(_MAX_REFINEMENTS):
         change = linear.solve(riccati.residual(psi))
         psi = psi - change
-        size = np.linalg.norm(change) / np.linalg.norm(psi)
+        size = float(np.linalg.norm(change) / np.linalg.norm(psi))
         # Each step shrinks the error by about the same factor.
         if size**2 <= 4 * EPS * previous or 1e-9 > size > previous / 2:
             return psi
