@@ -1,0 +1,62 @@
+"""The structured method on models where it never forms the large side."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import smsm1 as sm
+
+LONG_BATCHES = sm.with_batches(sm.mmpp([[-1, 1], [2, -2]], [3, 0.5]), {1: 0.6, 40: 0.3, 110: 0.1})
+MODELS = {
+    "voice": sm.Queue(sm.on_off_sources(8, 22 / 353, 353, 650), sm.erlang(60, mean=4)),
+    "long batches": sm.Queue(LONG_BATCHES, sm.erlang(2, mean=1)).at_load(0.7),
+    "long batches, services of zero": sm.Queue(LONG_BATCHES, sm.PH([0.6], [[-1]])).at_load(0.7),
+    "large arrivals": sm.Queue(sm.erlang(90, 1), sm.mmpp([[-1, 1], [2, -2]], [3, 0.5])).at_load(
+        0.9
+    ),
+    "large arrivals, services of zero": sm.Queue(
+        sm.erlang(70, 1), sm.with_batches(sm.exponential(1), {1: 0.5, 3: 0.5})
+    ).at_load(0.9),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_it_matches_doubling(name):
+    found, truth = (sm.solve(MODELS[name], method) for method in ("structured", "doubling"))
+    for measure in ("waiting", "sojourn"):
+        ours, theirs = getattr(found, measure), getattr(truth, measure)
+        x = theirs.isf([0.3, 1e-2, 1e-9])
+        assert_allclose(
+            [ours.mean(), ours.moment(4)], [theirs.mean(), theirs.moment(4)], rtol=1e-10
+        )
+        assert_allclose([ours.sf(x), ours.pdf(x)], [theirs.sf(x), theirs.pdf(x)], rtol=1e-8)
+        assert_allclose(ours.isf(1e-2), x[1], rtol=1e-9)
+        assert_allclose(ours.laplace([0.5, 2j]), theirs.laplace([0.5, 2j]), rtol=1e-9)
+        assert_allclose(ours.decay_rate, theirs.decay_rate, rtol=1e-9)
+
+
+def test_the_voice_model_takes_the_structured_path():
+    queue = sm.Queue(sm.on_off_sources(20, 22 / 353, 353, 650), sm.erlang(60, mean=353 / 220))
+    solution = sm.solve(queue)
+    assert solution.diagnostics.method == "structured"
+    # BuTools' MMAPPH1FCFS gives a mean sojourn of 10.67059311771.
+    assert_allclose(solution.sojourn.mean(), 10.67059311771, rtol=1e-11)
+
+
+def test_both_sides_may_have_atoms_in_thousands_of_states():
+    arrivals = sm.with_batches(sm.exponential(rate=1e-3), {1200: 1.0})
+    solution = sm.solve(sm.Queue(arrivals, sm.PH([0.5], [[-1]])))
+    work = 1200 * 0.75 + 600**2
+    assert_allclose(solution.waiting.mean(), 1e-3 * work / (2 * 0.4) + 0.5 * 1199 / 2, rtol=1e-10)
+
+
+def test_a_large_dense_t_is_refused_but_its_distribution_works():
+    queue = sm.Queue(sm.exponential(rate=0.5), sm.erlang(600, mean=1))
+    waiting = sm.solve(
+        sm.Queue(sm.with_batches(queue.arrivals, {4: 1}), queue.service).at_load(0.5),
+        memory_limit=2**25,
+    ).batch_waiting
+    with pytest.raises(sm.TooLargeError, match="order 2,400"):
+        waiting.T  # noqa: B018
+    # No service ends this early, so the density is that of the first term of Beneš's series.
+    assert_allclose(waiting.cdf(0.5), 0.5 * np.exp(0.5 * 0.5), rtol=1e-9)
