@@ -8,7 +8,7 @@ import numpy as np
 
 from smsm1._display import printable, text_table
 from smsm1.analysis._analysis_text import Table, sections
-from smsm1.analysis._comparison import CHANCE, Row
+from smsm1.analysis._comparison import CHANCE, Row, is_calibrated
 from smsm1.analysis._kingman import Kingman
 from smsm1.analysis._replay import Replay, Replayer
 from smsm1.analysis._size import round_down, round_up
@@ -85,9 +85,11 @@ class Analysis:
     def _sizing(self) -> dict[str, Any] | None:
         if self.target is None:
             return None
-        highest = self.highest_load
+        highest, target = self.highest_load, self.target
+        figure = (self._sized["replay"] or 0.0, target.measure, target._statistic)
         return {
-            "target": self.target._to_dict(),
+            "target": target._to_dict(),
+            "calibrated": is_calibrated(*figure, self.fit.loads),
             "met": highest is not None and self.load <= highest,
             **self._answer(highest),
             **{name: self._answer(self._sized[name]) for name in ("model", "replay", "kingman")},

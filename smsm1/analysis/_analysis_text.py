@@ -39,19 +39,22 @@ def _decision(data: _Data) -> Iterator[str | Table]:
         yield f"The target is missed at load {present}, and the model meets it at no load."
     else:
         speedup, load = _number(sizing["speedup"]), _number(sizing["load"])
+        mind = " Mind the warnings." if data["warnings"] else ""
         if sizing["met"]:
             change = f"The server could run at {speedup} times its speed"
         else:
             change = f"The server must be {speedup} times as fast"
         yield (
             f"{'Met' if sizing['met'] else 'Missed'} at load {present}. {change}, which makes the "
-            f"load {load}. This is the more cautious of model and replay."
+            f"load {load}. This is the more cautious of model and replay.{mind}"
         )
     rows = [
         [title, *("none" if sizing[s][key] is None else _number(sizing[s][key]) for s in _SOURCES)]
         for title, key in (("Highest load", "load"), ("Least speed-up", "speedup"))
     ]
     yield Table(["", *_SOURCES.values()], rows)
+    if sizing["calibrated"]:
+        yield "The model was calibrated on this figure at that load, so it is no second opinion."
     service, unit = data["service"], data["time_unit"]
     if service["unit_stated"] or service["scale"] == 1:
         base = f"whose mean service time is {_number(service['mean'], unit)}"
@@ -60,7 +63,7 @@ def _decision(data: _Data) -> Iterator[str | Table]:
         most = _number(round_down(service["scale"] / (sizing["speedup"] or 1), 4), unit)
         needs = f" To meet the target it may take at most {most}." if sizing["load"] else ""
         yield (
-            "The service column gives sizes, not times, so the trace does not show how fast the "
+            "The service column has no unit of time, so the trace does not show how fast the "
             f"real server is. A speed-up of 1 is a server at load {present}, which takes "
             f"{_number(service['scale'], unit)} for each unit of that column.{needs}"
         )
@@ -116,7 +119,7 @@ def _model(data: _Data) -> Iterator[str]:
         own = "" if fit["dependence"] else ", with service laws of the fit's own choosing"
         yield f"{phases}, calibrated on the replay's waits at {span}{own}."
     else:
-        yield f"{phases}, not calibrated on waits."
+        yield f"{phases}, not calibrated on these waits."
     if dependence := fit["dependence"]:
         why = "" if dependence["kept"] else " That effect is small, or could be chance."
         yield f"{Dependence(**dependence)}{why}"

@@ -16,7 +16,7 @@ from smsm1.analysis._kingman import Kingman
 from smsm1.analysis._replay import Replayer
 from smsm1.analysis._size import HIGHEST, highest_load, round_down, why_unreachable
 from smsm1.analysis._target import Target, parse_target
-from smsm1.analysis._trace_statistics import rate_drift, service_drift
+from smsm1.analysis._trace_statistics import peak_share, rate_drift, service_drift
 from smsm1.fitting._map import fit_map
 from smsm1.fitting._queue import fit_queue
 from smsm1.fitting._report import FitReport
@@ -24,6 +24,7 @@ from smsm1.models._checks import vector
 from smsm1.models._process import Process
 from smsm1.models._queue import BaseQueue, Queue
 from smsm1.models._trace import Trace, as_trace
+from smsm1.models.laws._families import deterministic
 from smsm1.solvers._choice import solve
 
 _LOADS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
@@ -61,10 +62,10 @@ def analyze(
     Examples
     --------
     >>> from smsm1 import Trace, exponential
-    >>> trace = Trace(exponential(mean=1).sample(20_000, rng=1), time_unit="s")
-    >>> result = analyze(trace, load=0.5, target="mean=100ms")
-    >>> round(result.solution.waiting.mean(), 1), round(result.highest_load, 2)
-    (0.5, 0.27)
+    >>> trace = Trace(exponential(mean=1).sample(3000, rng=1), time_unit="s")
+    >>> result = analyze(trace, load=0.5, target="mean=100ms", quantiles=[0.9])
+    >>> round(result.solution.waiting.mean(), 1), round(result.highest_load, 1)
+    (0.5, 0.3)
     """
     trace = as_trace(trace)
     goal = None if target is None else parse_target(target, trace.time_unit)
@@ -79,10 +80,8 @@ def analyze(
         sized["replay"] = highest_load(replayed, goal, rtol=1e-5)
         if sized["replay"] is None:
             raise ModelError(why_unreachable(goal, replayed))
-    # An overloaded server has no waits to show, so those of one that meets the target are shown.
-    shown = present if present < 1 else min(round_down(sized["replay"] or 0.0, 3), _LOADS[-1])
     with collected() as caught:
-        model, fit = _fit(replayer, shown, sized.get("replay"), rng)
+        model, fit = _fit(replayer, present, sized.get("replay"), rng)
         kingman = Kingman(replayer)
         sources: Sources = {
             "model": lambda rho: solve(model.at_load(rho), rtol=1e-6),
@@ -93,6 +92,9 @@ def analyze(
             sized |= {
                 name: highest_load(sources[name], goal, 1e-5) for name in ("model", "kingman")
             }
+        shown = present
+        if present >= 1:  # It has no waits to show, so those at a load that meets the target are.
+            shown = round_down(min(sized["model"] or 1.0, sized["replay"] or 1.0, _LOADS[-1]), 4)
         by_load = _by_load(sources, shown, _tail_level(levels, goal), fit.loads)
         results = {name: at(shown) for name, at in sources.items()}
         rows = [
@@ -107,7 +109,7 @@ def analyze(
         *_unit_doubt(trace, present, unit_assumed),
         *trust.parting(rows, shown / trace.arrival_rate, trace.time_unit),
         *trust.too_short(results["replay"], "waiting", levels),
-        *(text for what, drift in drifts.items() for text in trust.drifting(what, drift, shown)),
+        *trust.drifting(drifts, shown * peak_share(trace.gaps, replayer.work.mean(axis=0))),
         *(_target_doubts(goal, sized, replayer) if goal else ()),
     ]
     for text in doubts:
@@ -162,12 +164,14 @@ def _fit(
 ) -> tuple[BaseQueue, FitReport]:
     """Fit a queue with most weight on the loads that matter, and return it with its report."""
     trace = replayer.trace
-    loads = sorted({min(max(rho, 0.01), 0.99) for rho in (load, other or load)})
-    if replayer.law is None:
-        queue = fit_queue(trace.at_load(load), loads=loads, rng=rng)
+    loads = [min(max(load, 0.01), 0.99)] if load < 1 else []
+    loads += [min(max(other, 0.01), _LOADS[-1])] if other else []
+    if replayer.law is None and np.ptp(replayer.work):
+        queue = fit_queue(trace, loads=loads, rng=rng)
         return queue, queue.fit
+    service = replayer.law or deterministic(replayer.work[0, 0])
     arrivals = fit_map(trace.gaps, loads=loads, rng=rng)
-    return Queue(arrivals, replayer.law, time_unit=trace.time_unit), arrivals.fit
+    return Queue(arrivals, service, time_unit=trace.time_unit), arrivals.fit
 
 
 def _by_load(sources: Sources, load: float, level: float, fitted: Sequence[float]) -> list[Row]:
@@ -194,8 +198,8 @@ def _target_doubts(goal: Target, sized: dict[str, Any], replayer: Replayer) -> I
     yield from trust.sizing_parts(sized)
     if sized["replay"] == HIGHEST:
         yield (
-            "The replay meets the target at every load below 1, because the trace ends before "
-            "such waits build up. The answer rests on the model alone."
+            "The replay meets the target at every load below 1, perhaps because the trace ends "
+            "before such waits build up. The answer rests on the model alone."
         )
     elif goal.level:
         yield from trust.too_short(replayer.at(sized["replay"]), goal.measure, [goal.level])

@@ -36,6 +36,12 @@ class Row(NamedTuple):
     calibrated: bool
 
 
+def is_calibrated(load: float, measure: str, statistic: str, fitted_loads: Sequence[float]) -> bool:
+    """Whether a fit that was calibrated at ``fitted_loads`` aimed at this figure."""
+    near = any(math.isclose(load, fitted, rel_tol=0.01) for fitted in fitted_loads)
+    return near and (measure, statistic) in _AIMED_AT
+
+
 def compare(
     results: Mapping[str, Any],
     load: float,
@@ -53,14 +59,13 @@ def compare(
             columns[source].insert(0, times.sf(0.0))
     if measure == "waiting":
         names.insert(0, CHANCE)
-    tuned = any(math.isclose(load, fitted, rel_tol=0.01) for fitted in fitted_loads)
     return [
         Row(
             load,
             measure,
             name,
             **{source: float(values[i]) for source, values in columns.items()},
-            calibrated=tuned and (measure, name) in _AIMED_AT,
+            calibrated=is_calibrated(load, measure, name, fitted_loads),
         )
         for i, name in enumerate(names)
     ]

@@ -38,9 +38,12 @@ class Target:
     time_unit: str | None
 
     @property
+    def _statistic(self) -> str:
+        return "mean" if self.level is None else percentile_label(self.level)
+
+    @property
     def _name(self) -> str:
-        statistic = "mean" if self.level is None else percentile_label(self.level)
-        return f"{statistic} {'wait' if self.measure == 'waiting' else 'sojourn'}"
+        return f"{self._statistic} {'wait' if self.measure == 'waiting' else 'sojourn'}"
 
     def _value(self, result: Any) -> float:
         """Return the targeted figure of a solution or a replay."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from smsm1._typing import Array
 
-_WINDOWS, _PARTS = 32, 8
+_WINDOWS, _PARTS, _MOST_WINDOWS = 32, 8, 200_000
 # Each of these is passed by independent windows about once in a thousand times.
 _SERIAL_LIMIT, _CUSUM_LIMIT = 0.5, 2.0
 # A drift smaller than this moves the load too little to matter.
@@ -14,9 +14,13 @@ _LEAST_DRIFT = 1.15
 
 
 def window_counts(arrivals: Array, windows: int) -> Array:
-    """Count the arrivals in equal windows from time 0 to the last of them."""
-    edges = np.linspace(0, arrivals[-1], windows + 1)[1:]
-    return np.diff(np.searchsorted(arrivals, edges, side="right"), prepend=0)
+    """Count the arrivals in equal windows from time 0 to the last, or in a sample of many."""
+    ends = np.arange(windows, 0, -(windows // _MOST_WINDOWS + 1))[::-1]
+    before, until = (
+        np.searchsorted(arrivals, arrivals[-1] * (edges / windows), side="right")
+        for edges in (ends - 1, ends)
+    )
+    return until - np.where(ends > 1, before, 0)
 
 
 def dispersion(gaps: Array, widths: Array) -> Array:
@@ -65,3 +69,10 @@ def service_drift(service: Array) -> Drift | None:
     if len(service) < _WINDOWS:
         return None
     return _drift(np.array([part.mean() for part in np.array_split(service, _WINDOWS)]))
+
+
+def peak_share(gaps: Array, service: Array) -> float:
+    """Return the work that arrives in the busiest eighth of a trace, over that of a mean one."""
+    ends = np.cumsum(window_counts(np.cumsum(gaps), _PARTS))
+    work = np.array([part.sum() for part in np.split(service, ends[:-1] + 1)])
+    return float(work.max() / work.mean())

@@ -31,6 +31,8 @@ def parting(rows: Sequence[Row], mean_service: float, unit: str | None) -> Itera
         ("kingman", KINGMAN_FACTOR, "Kingman's formula", "Do not size this server by it."),
     ):
         off = [row for row in times if _apart(getattr(row, source), row.replay, factor, slack)]
+        if source == "kingman":  # It was made for the mean and the tail.
+            off = [row for row in off if row.statistic != "p50"]
         if off:
             shown = "; ".join(
                 f"{_name(row)} {getattr(row, source):.3g}{suffix} against {row.replay:.3g}{suffix}"
@@ -70,13 +72,16 @@ def too_short(result: Replay, measure: str, levels: Sequence[float]) -> Iterator
         return
 
 
-def drifting(what: str, drift: Drift | None, load: float) -> Iterator[str]:
-    """Say if a level drifts so that no stationary model fits."""
-    if drift and drift.found:
-        peak = load * drift.highest
-        overload = f", which at its peak makes the load {peak:.2f}" if peak >= 1 else ""
+def drifting(drifts: Mapping[str, Drift], peak_load: float) -> Iterator[str]:
+    """Say if some level drifts, so that no stationary model fits."""
+    ranges = [
+        f"the {what} ranges from {drift.lowest:.0%} to {drift.highest:.0%} of its mean"
+        for what, drift in drifts.items()
+        if drift.found
+    ]
+    if ranges:
         yield (
-            f"The {what} drifts: over the eighths of the trace it ranges from {drift.lowest:.0%} "
-            f"to {drift.highest:.0%} of its mean{overload}. No stationary model fits that; the "
-            "model treats the drift as a slow burst. Analyze the busiest steady stretch on its own."
+            f"The traffic drifts: over the eighths of the trace, {', and '.join(ranges)}. The load "
+            f"in the busiest eighth is {peak_load:.2f}. No stationary model fits that; the model "
+            "treats the drift as a slow burst. Analyze the busiest steady stretch on its own."
         )

@@ -5,9 +5,9 @@ from typing import Any
 
 from smsm1._errors import DataWarning, ModelError, warn
 from smsm1.io.traces._array_table import ArrayTable, binary_table
-from smsm1.io.traces._reader import Reader, Request
+from smsm1.io.traces._reader import Reader
 from smsm1.io.traces._source import read_bytes
-from smsm1.io.traces._table import Table
+from smsm1.io.traces._table import Request, Table
 from smsm1.io.traces._text_table import TextTable
 from smsm1.models._checks import positive
 from smsm1.models._queue import unit_label
@@ -90,14 +90,12 @@ def read_trace(
         None if service_unit is None else checked_unit(service_unit, "service_unit"),
         None if service_scale is None else positive(service_scale, "service_scale"),
         decimal,
+        encoding,
     )
     table: Table
     if isinstance(source, str | os.PathLike) or callable(getattr(source, "read", None)):
         data, name = read_bytes(source, member)
-        wanted = [
-            part for key in (time, service) if isinstance(key, str) for part in key.split("+")
-        ]
-        table = binary_table(data, name) or TextTable(data, name, wanted, decimal, encoding)
+        table = binary_table(data, name) or TextTable(data, name, request)
     else:
         table = ArrayTable(source, "The data")
     reader = Reader(table, request)

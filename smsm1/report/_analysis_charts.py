@@ -58,13 +58,13 @@ def _against_load(analysis: Analysis, ax: Axes) -> None:
     ax.axvline(analysis.replay.load, **_GUIDE)
     target = analysis.target
     if target and target.measure == "waiting" and target.limit:
-        ax.axhline(target.limit, **_GUIDE | {"color": _SERVICE}, label="target")
+        ax.axhline(target.limit, color=_SERVICE, linestyle=":", label="target")
     ax.set_yscale("log")
     # Regular traffic has vanishing waits at low loads, which would flatten the rest.
-    ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-7 * ax.get_ylim()[1]))
+    ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-9 * ax.get_ylim()[1]))
     ax.set_xlim(0, 1)
     finish(ax, "load", _in_unit("wait", analysis))
-    ax.legend(fontsize="x-small", ncols=2, loc="lower right")
+    ax.legend(fontsize="x-small", ncols=2)
 
 
 def _sample_acf(times: Array, lags: Array) -> list[float]:
@@ -89,7 +89,7 @@ def _autocorrelation(analysis: Analysis, ax: Axes) -> None:
 
 def _burstiness(analysis: Analysis, ax: Axes) -> None:
     gaps = analysis.trace.gaps
-    widths = gaps.mean() * np.geomspace(max(0.3, len(gaps) / 1e6), max(len(gaps) / 12, 1), 24)
+    widths = gaps.mean() * np.geomspace(0.3, max(len(gaps) / 12, 1), 24)
     simulated = analysis.solution.queue.arrivals.sample(min(40 * len(gaps), 3_000_000), rng=0)
     ax.plot(widths, dispersion(simulated, widths), label="model (simulated)", **_MODEL)
     ax.plot(widths, dispersion(gaps, widths), label="trace", **_DATA)

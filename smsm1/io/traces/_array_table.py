@@ -41,7 +41,7 @@ class ArrayTable(Table):
         if len(set(map(len, arrays))) > 1:
             sizes = ", ".join(f"{self.label(i)} has {len(self._arrays[i]):,}" for i in columns)
             raise ModelError(
-                f"The columns of {self.name} differ in length: {sizes}. Give one entry for each "
+                f"{self.name} has columns of different lengths: {sizes}. Give one entry for each "
                 "arrival, or build Trace(gaps, service) yourself."
             )
         for start in range(0, len(arrays[0]), CHUNK_ROWS):

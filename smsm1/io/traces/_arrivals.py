@@ -91,7 +91,9 @@ def note_oddities(gaps: Array, log: Log) -> None:
         else:
             log.notes.append(text)
     share = gaps.max() / gaps.sum()
-    if share > (0.5 if len(gaps) >= 100 else 0.99) and len(gaps) - ties >= 10:
+    # A stray timestamp sorts to one end; elsewhere in a short trace, a long gap may be chance.
+    suspect = len(gaps) >= 100 or gaps.argmax() in (0, len(gaps) - 1)
+    if share > (0.5 if suspect else 0.99) and len(gaps) - ties >= 15:
         log.caution(
             f"One gap, after arrival {int(gaps.argmax()) + 1:,}, takes {share:.1%} of the whole "
             "trace and so sets its mean rate. Look for a wrong timestamp or a pause in the log."

@@ -1,21 +1,21 @@
-"""Finding the separator, the header and the first row of data in the head of a text table."""
+"""Finding the header and the first row of data in the head of a text table."""
 
-import csv
 import re
-from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from smsm1._errors import ModelError
-from smsm1.io.traces._cells import DATE, MISSING, NUMBER, TEXT, looks_like, tidy, words
+from smsm1.io.traces._cells import DATE, MISSING, NUMBER, TEXT, looks_like, words
+from smsm1.io.traces._separator import (
+    NONE,
+    SPACES,
+    Row,
+    contents_of,
+    find_separator,
+    sample_rows,
+    split_rows,
+)
 from smsm1.models._units import known_unit
-
-#: Stands for any run of spaces.
-SPACES = " "
-#: The separator of a file with one column: a character that no such file holds.
-NONE = "\x1f"
-_SAMPLE_ROWS = 40
-_COMMENT = re.compile(r"\s*(#(?!n/a|[a-z/0]+[!?])|%|//|```|sep=.\s*$)", re.I)
 
 
 class Layout(NamedTuple):
@@ -31,92 +31,7 @@ class Layout(NamedTuple):
     contents: list[str]
 
 
-class _Row(NamedTuple):
-    cells: list[str]
-    start: int
-    end: int
-    comment: bool
-
-
-def _split(lines: list[str], separator: str) -> list[_Row]:
-    """Return the rows that are not blank, each with the lines it takes."""
-    marks = [_COMMENT.match(line) for line in lines]
-    bare = [line[mark.end() :] if mark else line for line, mark in zip(lines, marks, strict=True)]
-    if separator == SPACES:
-        bare = [line.replace("\t", " ").strip() for line in bare]
-    reader = csv.reader(bare, delimiter=separator, skipinitialspace=True)
-    rows, start = [], 0
-    try:
-        for cells in reader:
-            if any(cell.strip() for cell in cells):
-                rows.append(
-                    _Row(list(map(tidy, cells)), start, reader.line_num, bool(marks[start]))
-                )
-            start = reader.line_num
-    except csv.Error:
-        pass  # An open quote ran to the end of the head; the rows before it still tell the layout.
-    return rows
-
-
-def _sample(rows: list[_Row]) -> list[list[str]]:
-    """Return rows from late enough in the head to be data."""
-    body = [row.cells for row in rows if not row.comment]
-    return body[len(body) // 2 :][:_SAMPLE_ROWS]
-
-
-def _contents(sample: list[list[str]]) -> list[str]:
-    if not sample:
-        return []
-    width = Counter(map(len, sample)).most_common(1)[0][0]
-    contents = []
-    for column in range(width):
-        found = Counter(looks_like(row[column]) for row in sample if column < len(row))
-        best = DATE if found[DATE] > found[NUMBER] else NUMBER
-        contents.append(best if found[best] and found[best] >= found[TEXT] else TEXT)
-    return contents
-
-
-def _separator(lines: list[str], name: str, decimal: str | None) -> str:
-    """Choose the separator that gives the most columns of numbers and dates."""
-    scores = {}
-    for separator in ("\t", ";", "|", ","):
-        contents = _contents(_sample(_split(lines, separator)))
-        scores[separator] = len(contents) - contents.count(TEXT) if len(contents) > 1 else 0
-    best = max(scores, key=scores.__getitem__)
-    whole = _split(lines, NONE)
-    if _contents(_sample(whole)) in ([NUMBER], [DATE]):
-        if not scores[best] and not any(" " in row[0] for row in _sample(whole)):
-            return NONE
-        if best == "," and scores[best]:
-            return NONE if _commas_are_decimal(whole, name, decimal) else ","
-        # "12 345" is two columns, unless its space is the no-break one of grouped digits.
-        if not scores[best] and not any(re.fullmatch(r"\s*[\d.]+ +[\d.]+\s*", s) for s in lines):
-            return NONE
-    return best if scores[best] else SPACES
-
-
-def _commas_are_decimal(rows: list[_Row], name: str, decimal: str | None) -> bool:
-    """Tell one column of numbers like 12,5 from two columns."""
-    cells = [row.cells[0] for row in rows]
-    first = next(i for i, cell in enumerate(cells) if looks_like(cell) in (NUMBER, DATE))
-    data = [cell for cell in cells[first:] if looks_like(cell) in (NUMBER, DATE)]
-    if first and "," in cells[first - 1]:
-        return False
-    if any("," not in cell for cell in data[:-1]) or re.search("[a-z]{3}", data[0], re.I):
-        return True
-    if any(cell.count(",") > 1 or "." in cell for cell in data):
-        return False
-    if decimal is not None:
-        return decimal == ","
-    if any(re.search(r",0\d", cell) for cell in data):
-        return True
-    raise ModelError(
-        f"{name} has lines like {data[0]!r}, which may be one value with a decimal comma or two "
-        "columns. Say which with decimal=',' or decimal='.' (--decimal)."
-    )
-
-
-def _is_data(row: _Row, contents: list[str]) -> bool:
+def _is_data(row: Row, contents: list[str]) -> bool:
     """Whether a row has values, and nothing but values, where the table has them."""
     cells = row.cells + [""] * len(contents)
     pairs = [(looks_like(c), k) for c, k in zip(cells, contents, strict=False) if k != TEXT]
@@ -125,7 +40,7 @@ def _is_data(row: _Row, contents: list[str]) -> bool:
     return all(seen in (expected, MISSING) for seen, expected in pairs)
 
 
-def _is_header(row: _Row, contents: list[str]) -> bool:
+def _is_header(row: Row, contents: list[str]) -> bool:
     """Whether a row has a name over some column of values, and no value there."""
     if row.comment and len(row.cells) != len(contents):
         return False
@@ -135,11 +50,11 @@ def _is_header(row: _Row, contents: list[str]) -> bool:
     return TEXT in seen and NUMBER not in seen and DATE not in seen
 
 
-def _is_units(row: _Row) -> bool:
+def _is_units(row: Row) -> bool:
     return not row.comment and not any(char.isdigit() for cell in row.cells for char in cell)
 
 
-def _header(rows: list[_Row], contents: list[str], wanted: Sequence[str]) -> int | None:
+def _header(rows: list[Row], contents: list[str], wanted: Sequence[str]) -> int | None:
     """Return the position of the row that names the columns."""
     keys = {"".join(words(name)) for name in wanted} - {""}
     for i, row in enumerate(rows):
@@ -157,11 +72,58 @@ def _header(rows: list[_Row], contents: list[str], wanted: Sequence[str]) -> int
     return above[-1] if above else None
 
 
-def find_layout(lines: list[str], name: str, wanted: Sequence[str], decimal: str | None) -> Layout:
-    """Work out the layout from the first lines. ``wanted`` are the column names asked for."""
-    separator = _separator(lines, name, decimal)
-    rows = _split(lines, separator)
-    contents = _contents(_sample(rows))
+def _is_counter(rows: list[Row]) -> bool:
+    """Whether the first column counts the rows."""
+    labels = [cells[0] for cells in sample_rows(rows)]
+    if len(labels) < 2 or not all(label.isdecimal() and len(label) < 9 for label in labels):
+        return False
+    return list(map(int, labels)) == list(range(int(labels[0]), int(labels[0]) + len(labels)))
+
+
+def _is_numbered_header(rows: list[Row]) -> bool:
+    """Whether the first row is 0, 1, ... over decimals, as pandas heads columns without names."""
+    labels = rows[0].cells[rows[0].cells[0] == "" :]
+    if len(rows[0].cells) < 2 or labels != [str(i) for i in range(len(labels))]:
+        return False
+    return all("." in cell for cells in sample_rows(rows) for cell in cells[-len(labels) :])
+
+
+def _aligned(
+    header: Row, line: str, rows: list[Row], contents: list[str], separator: str, name: str
+) -> list[str]:
+    """Return the names, each over its own column, or none if they are only a title."""
+    names, missing = header.cells, len(contents) - len(header.cells)
+    if separator == SPACES and missing == 1 and DATE in contents[:-1]:
+        after = contents.index(DATE) + 1  # The space in each date has split off its time of day.
+        return [*names[:after], "", *names[after:]]
+    if missing == 1 and _is_counter(rows):  # R leaves its column of row labels without a name.
+        return ["", *names]
+    if separator == SPACES and missing < 0:
+        spaced = re.split(r"\s{2,}", line.strip("#% \t\r\n"))
+        return spaced if len(spaced) == len(contents) else []
+    if set(contents[len(names) :]) <= {TEXT}:
+        return names
+    if len(names) == 1:
+        return []
+    raise ModelError(
+        f"{name} has {len(names)} names in its header but {len(contents)} cells in a row, so it is "
+        "not clear which is which. Name every column, and quote cells that hold a separator."
+    )
+
+
+def find_layout(
+    lines: list[str], name: str, wanted: Sequence[str], decimal: str | None, formatted: bool
+) -> Layout:
+    """Work out the layout from the first lines.
+
+    ``wanted`` are the column names asked for, and ``formatted`` says that a time format is given.
+    """
+    separator = find_separator(lines, name, decimal)
+    rows = split_rows(lines, separator)
+    contents = contents_of(sample_rows(rows))
+    if set(contents) <= {TEXT} and formatted and rows:
+        named = not any(map(str.isdigit, lines[0]))
+        return Layout(NONE, int(named), [lines[0].strip() * named], [None], [TEXT])
     if set(contents) <= {TEXT}:
         shown = f" Its first line is {lines[0].strip()!r:.80}." if rows else ""
         raise ModelError(
@@ -171,16 +133,16 @@ def find_layout(lines: list[str], name: str, wanted: Sequence[str], decimal: str
     names: list[str] = []
     units: list[str | None] = []
     position = _header(rows, contents, wanted)
-    if position is None:
-        skipped = next((row.start for row in rows if not row.comment), 0)
-    else:
-        names, skipped = rows[position].cells, rows[position].end
-        below = rows[position + 1 : position + 2]
+    if position is not None:
+        header, below = rows[position], rows[position + 1 : position + 2]
+        names = _aligned(header, lines[header.start], rows, contents, separator, name)
+        skipped = header.end
         if below and len(contents) > 1 and _is_units(below[0]):
             units, skipped = [known_unit(c.strip("[]()")) for c in below[0].cells], below[0].end
-        # R and MATLAB leave the column of row labels without a name.
-        if len(names) == len(contents) - 1 and _is_counter(rows):
-            names = ["", *names]
+    elif _is_numbered_header(rows):
+        skipped = rows[0].end
+    else:
+        skipped = next((row.start for row in rows if not row.comment), 0)
     width = max(len(contents), len(names))
     return Layout(
         separator,
@@ -189,11 +151,3 @@ def find_layout(lines: list[str], name: str, wanted: Sequence[str], decimal: str
         (units + [None] * width)[:width],
         (contents + [TEXT] * width)[:width],
     )
-
-
-def _is_counter(rows: list[_Row]) -> bool:
-    """Whether the first column counts the rows."""
-    labels = [cells[0] for cells in _sample(rows)]
-    if len(labels) < 2 or not all(label.isdecimal() and len(label) < 9 for label in labels):
-        return False
-    return list(map(int, labels)) == list(range(int(labels[0]), int(labels[0]) + len(labels)))

@@ -1,8 +1,6 @@
 """Reading the chosen columns of a table into a trace."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -15,26 +13,10 @@ from smsm1.io.traces._column import Column
 from smsm1.io.traces._dates import DateColumn, compact_format
 from smsm1.io.traces._meaning import epoch_unit, kind_from_values
 from smsm1.io.traces._numbers import NumberColumn
-from smsm1.io.traces._table import GAP_NAMES, STAMP_NAMES, Chunk, Table
+from smsm1.io.traces._scales import service_factor, time_scale
+from smsm1.io.traces._table import GAP_NAMES, STAMP_NAMES, Chunk, Request, Table
 from smsm1.models._trace import Trace
-from smsm1.models._units import checked_unit, convert, known_unit
-
-# A spreadsheet's numbers for the days of the years 1970 to 2100.
-_SERIAL_DAYS = (25_569, 73_051)
-
-
-@dataclass(frozen=True)
-class Request:
-    """The checked options of ``read_trace``."""
-
-    time: Any
-    kind: str | None
-    time_unit: str | None
-    time_format: str | None
-    service: Any
-    service_unit: str | None
-    service_scale: float | None
-    decimal: str | None
+from smsm1.models._units import convert, known_unit
 
 
 class Reader:
@@ -47,7 +29,7 @@ class Reader:
         if self._service in self._times:
             raise ModelError("The arrivals and the service times need a column each. Name two.")
         self._time = self._times[0]
-        self._label = table.label(self._time)
+        self._label = " with ".join(map(table.label, self._times))
 
     def _chunks(self) -> Iterator[Chunk]:
         """Yield the arrivals, with date and time of day joined, and any service times."""
@@ -115,55 +97,6 @@ class Reader:
         self.log.notes.append(f"Read {self._label} as {shown}, because {reason}.")
         return kind
 
-    def _time_units(self, column: Column, values: Array, kind: str) -> tuple[float, str | None]:
-        """Return the factor that brings the column to the trace's unit, and that unit."""
-        given, named = self._request.time_unit, self._table.unit(self._time)
-        if isinstance(column, DateColumn):
-            unit = checked_unit(given, "time_unit") if given else "s"
-            return convert("ns", unit), unit
-        epoch = epoch_unit(values) if kind == "timestamps" and not column.unit else None
-        if given or column.unit or named:
-            unit = known_unit(given) or given or column.unit or named
-            if epoch and epoch != unit:
-                self.log.caution(
-                    f"The timestamps are taken to be in {unit}, but look like {epoch} since 1970. "
-                    "If they are, say so with time_unit= (--time-unit)."
-                )
-            self.log.notes.append(f"Times are in {unit}.")
-            return 1.0, unit
-        if epoch:
-            self.log.notes.append(f"The timestamps count {epoch} since 1970; times are in s.")
-            return convert(epoch, "s"), "s"
-        serial = _SERIAL_DAYS[0] <= values.min() and values.max() <= _SERIAL_DAYS[1]
-        if serial and kind == "timestamps" and self._table.has_name(self._time, ("date",)):
-            self.log.notes.append("The dates are taken as a spreadsheet's days; times are in s.")
-            return convert("day", "s"), "s"
-        self.log.notes.append("Times have no stated unit; time_unit= (--time-unit) gives them one.")
-        return 1.0, None
-
-    def _service_factor(self, column: Column, time_unit: str | None) -> float | None:
-        """Return what brings the service column to the trace's unit, or None if nothing says."""
-        scale, given = self._request.service_scale, self._request.service_unit
-        if scale and column.unit:
-            raise ModelError(
-                f"The cells of {column.label} carry their unit. Leave out service_scale= "
-                "(--service-scale)."
-            )
-        named = None if scale or self._service is None else self._table.unit(self._service)
-        unit = given or column.unit or named
-        start = f"Service times are {column.label}" + (f" × {scale:g}" if scale else "")
-        if unit and known_unit(time_unit):
-            self.log.notes.append(f"{start}, in {unit}.")
-            return (scale or 1.0) * convert(unit, str(time_unit))
-        if unit:
-            raise ModelError(
-                f"The service times are in {unit}, but the unit of {self._label} is not known. "
-                "Give it with time_unit= (--time-unit)."
-            )
-        how = "" if scale else "which states no unit and is taken to be "
-        self.log.notes.append(f"{start}, {how}in {time_unit or 'the unit of the arrivals'}.")
-        return scale
-
     def _note_dropped(self, column: Column, dropped: Array, what: str) -> None:
         if count := int(dropped.sum()):
             example = (
@@ -193,7 +126,14 @@ class Reader:
             self._note_dropped(columns[0], ~timed, "time")
         self._check_enough(len(usable))
         kind = self._kind(columns[0], usable)
-        factor, unit = self._time_units(columns[0], usable, kind)
+        factor, unit = time_scale(
+            self._table,
+            self._time,
+            self._request,
+            columns[0],
+            usable if kind == "timestamps" else None,
+            self.log,
+        )
         if kind != "timestamps" and service is not None:
             # Differences of timestamps leave the first or the last row without a gap.
             edge = 0 if kind == "gaps" else -1
@@ -201,8 +141,9 @@ class Reader:
                 timed[edge], columns[0].example = True, None
         self._note_dropped(columns[0], ~timed, "time")
         keep, scale = timed, None
-        if service is not None:
-            scale = self._service_factor(columns[1], unit)
+        if service is not None and self._service is not None:
+            named = self._table.unit(self._service)
+            scale = service_factor(columns[1], named, self._request, unit, self.log)
             service *= scale or 1.0
             service[service < 0] = np.nan
             self._note_dropped(columns[1], timed & np.isnan(service), "service time")
@@ -220,7 +161,7 @@ class Reader:
         arrivals.note_oddities(gaps, self.log)
         for text in self._table.cautions:
             self.log.caution(text)
-        notes = [*self.log.notes, *(note for column in columns for note in column.notes)]
+        notes = [*self.log.notes, *self._table.notes, *(n for c in columns for n in c.notes)]
         # Dividing by a whole number rounds once, so that 52,000,000 ns is exactly 0.052 s.
         gaps = gaps / round(1 / factor) if factor < 1 else gaps * factor
         trace = Trace(gaps, service, time_unit=unit, notes=notes)

@@ -47,7 +47,10 @@ def read_bytes(source: Any, member: str | None) -> tuple[bytes, str]:
             check_size(os.fstat(file.fileno()).st_size, name)
             data = file.read() if path.is_file() else _read_all(file, name)
     else:
-        data, name = _read_all(source, "The stream"), "The stream"
+        try:
+            data, name = _read_all(source, "The stream"), "The stream"
+        except UnicodeError as error:
+            raise ModelError(f"The stream cannot be decoded ({error}). Open it as 'rb'.") from None
     for _ in range(_MAX_NESTING):
         try:
             if data.startswith(b"PK\x03\x04"):

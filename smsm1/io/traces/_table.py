@@ -1,7 +1,9 @@
 """A table of any origin, and the choice of its columns."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from smsm1._errors import ModelError, TooLargeError
@@ -16,6 +18,7 @@ CHUNK_ROWS = 100_000
 #: Names, with their words run together, that mark a column as gaps or as timestamps.
 GAP_NAMES = ("gap", "interarrival", "iat", "interval", "delta", "timesince", "timebetween")
 STAMP_NAMES = ("timestamp", "date", "epoch", "arrivaltime", "arrived", "created", "starttime")
+_CLOCK_NAME = re.compile(r"|(arrival|start|event|request|local|utc)?(time|clock)(ofday|stamp|utc)?")
 
 
 def check_rows(count: int, name: str) -> None:
@@ -24,6 +27,21 @@ def check_rows(count: int, name: str) -> None:
         raise TooLargeError(
             f"{name} has {count:,} rows, and the limit is {MAX_ROWS:,}. Use a shorter period."
         )
+
+
+@dataclass(frozen=True)
+class Request:
+    """The checked options of ``read_trace``."""
+
+    time: Any
+    kind: str | None
+    time_unit: str | None
+    time_format: str | None
+    service: Any
+    service_unit: str | None
+    service_scale: float | None
+    decimal: str | None
+    encoding: str | None
 
 
 class Chunk(NamedTuple):
@@ -45,7 +63,8 @@ class Table(ABC):
     length: int
     #: The separator of a text file's cells, which hints at its decimal mark.
     separator = ","
-    #: What reading has found that the user should check.
+    #: What reading has left out, and what it has found that the user should check.
+    notes: Sequence[str] = ()
     cautions: Sequence[str] = ()
 
     @abstractmethod
@@ -94,7 +113,9 @@ class Table(ABC):
         if wanted is not None:
             if isinstance(wanted, str) and wanted.count("+") == 1 and wanted not in self.names:
                 return [self.find(part) for part in wanted.split("+")]
-            return [self.find(wanted)]
+            column = self.find(wanted)
+            pairs = ([column, column + 1], [column - 1, column])
+            return next((pair for pair in pairs if self._is_one_time(pair, service)), [column])
         others = [i for i, kind in enumerate(self.contents) if i != service]
         filled = [i for i in others if self.names[i] or self.contents[i] != TEXT]
         values = [i for i in others if self.contents[i] != TEXT]
@@ -105,10 +126,27 @@ class Table(ABC):
             or self.has_name(i, GAP_NAMES + STAMP_NAMES)
             or words(self.names[i])[:1] in (["time"], ["ts"], ["t"], ["arrival"], ["arrivals"])
         ]
-        for candidates in (filled, named):
+        pairs = ([i, i + 1] for i in named if set(named) <= {i, i + 1})
+        if pair := next((pair for pair in pairs if self._is_one_time(pair, service)), None):
+            return pair
+        for candidates in (others, filled, named):
             if len(candidates) == 1:
                 return candidates
         raise ModelError(
-            f"It is not clear which column of {self.name} holds the arrivals. Name it with time= "
-            f"(--time). The columns are {self._listing()}."
+            f"{self.name} has these columns: {self._listing()}. Name the one that holds the "
+            "arrivals with time= (--time)."
         )
+
+    def _is_one_time(self, pair: list[int], service: int | None) -> bool:
+        """Whether two neighbouring columns are a date and its time of day."""
+        day, clock = pair
+        if day < 0 or clock >= len(self.names) or service in pair or self.contents[day] != DATE:
+            return False
+        if not _CLOCK_NAME.fullmatch("".join(words(self.names[clock]))):
+            return False
+        chunk = next(self.chunks(pair), None)
+        if chunk is None:
+            return False
+        days, clocks = ([str(cell) for cell in cells[:20]] for cells in chunk.columns)
+        dated = any(re.search(r"\d:\d", cell.replace("00:00:00", "")) for cell in days)
+        return not dated and any(re.match(r"\d\d?:\d\d", cell) for cell in clocks)

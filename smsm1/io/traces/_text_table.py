@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,17 +12,16 @@ from smsm1._errors import ModelError
 from smsm1._typing import Array
 from smsm1.io._text import decode, detect_encoding
 from smsm1.io.traces._cells import NUMBER, TEXT, looks_like
-from smsm1.io.traces._layout import NONE, SPACES, find_layout
-from smsm1.io.traces._table import CHUNK_ROWS, Chunk, Table, check_rows
+from smsm1.io.traces._layout import find_layout
+from smsm1.io.traces._separator import NONE, SPACES
+from smsm1.io.traces._table import CHUNK_ROWS, Chunk, Request, Table, check_rows
 
 _HEAD_BYTES = 2**20
 _HEAD_LINES = 300
 #: Columns of a text table.
 MAX_COLUMNS = 2_000
-_SUMMARY = re.compile(
-    rb"(```|[\s\"',;|]*((grand )?totals?|sum|average|mean)[\s\"':]*[,;|\t ]).*|[\s,;|\"\0\x1a]*",
-    re.I,
-)
+_FILLER = re.compile(rb"```\s*|[\s,;|\"\0\x1a]*")
+_TOTALS = re.compile(rb"[\s\"',;|]*((?:grand )?totals?|sum|average|mean)[\"':]*[,;|\t ]", re.I)
 _OTHER_FORMATS = {
     b"PAR1": "a Parquet file. Pass pandas.read_parquet(...) to read_trace, or save it as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet. Save it as CSV",
@@ -71,26 +70,28 @@ def _one_per_line(data: bytes) -> bytes:
     return row.replace(separator, b"\n")
 
 
-def _end_of_data(data: bytes, start: int) -> int:
-    """Return where the rows end: before any closing blank lines and rows of totals."""
-    end = len(data)
+def _end_of_data(data: bytes, start: int) -> tuple[int, list[str]]:
+    """Return where the rows end, and the labels of any rows of totals that follow them."""
+    end, labels = len(data), []
     for line in reversed(data[max(start, end - 2**16) :].splitlines(keepends=True)[1:]):
-        if not _SUMMARY.fullmatch(line.rstrip()):
+        totals = _TOTALS.match(line)
+        # A word that comes up earlier too is a value, not a label.
+        if totals and data.find(totals[1], start, end - len(line)) < 0:
+            labels.append(totals[1].decode())
+        elif not _FILLER.fullmatch(line):
             break
         end -= len(line)
-    return end
+    return end, labels
 
 
 class TextTable(Table):
-    """A file of delimited text. ``wanted`` are the names that its header should hold."""
+    """A file of delimited text."""
 
-    def __init__(
-        self, data: bytes, name: str, wanted: Sequence[str], decimal: str | None, codec: str | None
-    ) -> None:
-        for start, what in _OTHER_FORMATS.items():
-            if data.startswith(start):
+    def __init__(self, data: bytes, name: str, request: Request) -> None:
+        for signature, what in _OTHER_FORMATS.items():
+            if data.startswith(signature):
                 raise ModelError(f"{name} is {what}.")
-        data, self._encoding = _ascii_compatible(data, name, codec)
+        data, self._encoding = _ascii_compatible(data, name, request.encoding)
         data = _one_per_line(data)
         head = data[:_HEAD_BYTES].splitlines(keepends=True)[:_HEAD_LINES]
         lines = [line.decode(self._encoding, "replace").replace("\0", "") for line in head]
@@ -98,12 +99,17 @@ class TextTable(Table):
             raise ModelError(
                 f"{name} has more than {MAX_COLUMNS:,} columns. Give a row for each arrival."
             )
-        layout = find_layout(lines, name, wanted, decimal)
+        keys = (key for key in (request.time, request.service) if isinstance(key, str))
+        wanted = [part for key in keys for part in key.split("+")]
+        layout = find_layout(lines, name, wanted, request.decimal, bool(request.time_format))
         self.name, self.separator = name, layout.separator
         self.names, self.units, self.contents = layout.names, layout.units, layout.contents
         self._first_row = layout.skipped + 1
         start = sum(map(len, head[: layout.skipped])) or 3 * data.startswith(b"\xef\xbb\xbf")
-        end = _end_of_data(data, start)
+        end, labels = _end_of_data(data, start)
+        self.notes = [f"Skipped the closing row {label!r}." for label in labels]
+        if layout.skipped > any(self.names):
+            self.notes.append(f"The data starts at line {self._first_row}.")
         self._body = memoryview(data)[start:end]
         self.length = max(data.count(mark, start, end - 2) for mark in (b"\n", b"\r")) + 1
         check_rows(self.length, name)

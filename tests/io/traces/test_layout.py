@@ -36,6 +36,8 @@ FORMS = {
     "thousands spaces": GERMAN.replace("2500", "2\u00a0500"),
     "pipes": CLEAN.replace(",", " | "),
     "aligned by spaces": CLEAN.replace(" ", "T").replace(",", "   "),
+    "spaces, also inside the dates": CLEAN.replace(",", " "),
+    "date and time apart": CLEAN.replace(" ", ",").replace("Arrival", "Arrival,Time"),
     "quoted": each_row(lambda cells: [f'"{cell}"' for cell in cells]),
     "quoted separator": CLEAN.replace("ann", '"Lee, Ann; MD"'),
     "reversed columns": each_row(lambda cells: cells[::-1]),
@@ -90,6 +92,30 @@ def test_columns_by_number_and_joined():
     assert (trace.gaps.tolist(), trace.service.tolist()) == ([2], [4, 5])
 
 
+@pytest.mark.parametrize("time", [None, "Date", "Time"])
+def test_a_date_and_its_time_of_day_go_together(time):
+    assert read("Date,Time\n2024-01-01,10:00\n2024-01-02,10:01\n", time=time).gaps == [86_460]
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("0,1\n5.0,0.5\n6.5,0.25\n9.0,1.0\n", {"time": 1, "service": 2}),
+        (",0\n0,5.0\n1,6.5\n2,9.0\n", {"time": 2}),
+        ("arrival time  job size\n5  1\n6.5  2\n9  3\n", {"service": "job size"}),
+        ("op,t\nsum,5\nget,6.5\nsum,9\n", {}),
+        (
+            "2024-01-01 10:00:00,700 INFO a\n2024-01-01 10:00:02,200 INFO b\n"
+            "2024-01-01 10:00:04,700 INFO c d\n",
+            {},
+        ),
+    ],
+    ids=["numbered header", "series", "names with spaces", "not a total", "logging"],
+)
+def test_layouts_that_could_be_misread(text, options):
+    assert read(text, kind="timestamps", **options).gaps.tolist() == [1.5, 2.5]
+
+
 def test_web_server_log():
     line = '10.0.0.12 - - [10/Oct/2024:13:55:{} -0700] "GET /a b HTTP/1.1" 200 {}\n'
     trace = read("".join(line.format(*row) for row in [(36, 5), (38, 6), (41, 7)]), service=8)
@@ -138,7 +164,8 @@ def test_chunks_join_without_loss(monkeypatch):
         (CLEAN, {"service_scale": 2}, "needs a column"),
         (CLEAN.replace("User", "Tokens"), {"service": "Tokens"}, "several columns"),
         (CLEAN.replace("cy", '"cy'), {}, "never closed"),
-        ("a,b\n1,2\n3,4\n", {}, "not clear which column"),
+        ("a,b\n1,2\n3,4\n", {}, "Name the one that holds"),
+        ("gap,cost\n1,5,7\n2,5,3\n4,25,1\n7,5,2\n", {}, "2 names in its header but 3 cells"),
         ("1,5\n2,7\n3,4\n", {}, "decimal comma or two columns"),
         ("gap;n\n1.200;1\n35;2\n", {}, "may group thousands"),
         ('gap,n\n"1,200",1\n35,2\n', {}, "may group thousands"),

@@ -51,6 +51,11 @@ def test_time_format_and_unit():
     assert read(text, time_format="%m/%d/%Y", time_unit="h").gaps.tolist() == [24]
 
 
+def test_a_time_format_of_ones_own():
+    text = column(["day 2024_01_01 10h00", "day 2024_01_01 10h05"], "when")
+    assert read(text, time_format="day %Y_%m_%d %Hh%M").gaps.tolist() == [300]
+
+
 def test_the_order_of_day_and_month_is_judged_from_the_whole_file(monkeypatch):
     monkeypatch.setattr("smsm1.io.traces._text_table.CHUNK_ROWS", 4)
     assert set(read(column(f"{day}/3/2024" for day in range(1, 15))).gaps) == {86_400}
@@ -159,7 +164,7 @@ def test_a_bare_column_says_what_it_was_taken_for():
         (column(["2024-11-03 01:30 EDT", "2024-11-03 01:10 EST"]), {}, "time zone"),
         (column(["23:59:59", "00:00:01"], "timestamp"), {}, "pass midnight"),
         (column(["2024-01-01"] * 3), {}, "at one time"),
-        ("gap,cost_ms\n1,2\n3,4", {"service": 2}, "unit of column 'gap' is not known"),
+        ("gap,cost_ms\n1,2\n3,4", {"service": 2}, "unit of the arrivals is not known"),
         ("gap_s,cost\n1,2ms\n3,4", {"service": 2}, "others have none"),
         ("gap_s,cost\n1,2ms\n3,4s", {"service": 2, "service_scale": 2}, "carry their unit"),
     ],
