@@ -147,7 +147,9 @@ class CrossValidation:
         return lines
 
     def __repr__(self) -> str:
-        table = text_table(f"Cross-validation at load {self.queue.load:.6g}", self._table())
+        load = self.queue.load
+        title = f"Cross-validation at load {load:.{6 if load < 0.9999 else 15}g}"
+        table = text_table(title, self._table())
         return "\n".join([table, *map(printable, self._remarks())])
 
     def _repr_html_(self) -> str:

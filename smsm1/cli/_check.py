@@ -26,10 +26,8 @@ _DISAGREEMENT = 3
 @click.option(
     "--customers",
     type=Number(lambda x: x >= 0 and x % 1 == 0, "a whole number, such as 1e6, or 0"),
-    default=1_000_000,
-    show_default=True,
     metavar="N",
-    help="Simulate this many customers; 0 for no simulation.",
+    help="Simulate this many customers, or 0 for none.  [default: 1 to 5 million]",
 )
 @click.option(
     "--seed",
