@@ -22,7 +22,6 @@ BAND_TO_ERROR = 6.0
 # A period of six times the point keeps the growth of rounding below e^(30/6).
 _PERIOD = 6
 _DAMPING = 30.0
-_SETTLED = 3e-14
 _CELLS = 2**20
 
 
@@ -99,6 +98,8 @@ class Series:
     ripples : array
         Angular frequencies, strongest first, at which the spectrum may come back to life after it
         seemed to have died. Doubling alone would miss those.
+    tolerance : float
+        A sum has settled when its band is this small beside the sum of the terms' sizes.
     watched : slice
         The columns that must settle. The others are carried along.
     """
@@ -109,11 +110,12 @@ class Series:
         block: Callable[[int], Terms],
         max_terms: int,
         ripples: Array,
+        tolerance: float,
         watched: slice = slice(None),
     ) -> None:
         self._line = line
         self._block = cache(block)
-        self._max_terms = max_terms
+        self._max_terms, self._tolerance = max_terms, tolerance
         self._ripples = np.rint(ripples * line.period / (2 * np.pi))
         self._watched = watched
 
@@ -139,7 +141,7 @@ class Series:
             windows = np.column_stack([wide, wide - _window(terms, terms // 4)])
         windows[0] /= 2
         (values, band), size, noise = self._sum(0, windows, x)
-        limit = np.maximum(_SETTLED * size, noise)[:, self._watched]
+        limit = np.maximum(self._tolerance * size, noise)[:, self._watched]
         unsettled = (np.abs(band[:, self._watched]) > limit).any(axis=1)
         beyond = self._ripples[self._ripples > 0.7 * terms]
         last = terms >= self._max_terms

@@ -85,7 +85,7 @@ class AtTime(Inverted):
         values, noise = np.empty((len(s), 3), complex), np.zeros((len(s), 3))
         line, time = self._time_line(growth), np.array([self._time])
         for part in chunks(len(s), 1, _TOGETHER):
-            sums = self._emptiness.invert(line, self._in_time(s[part]), time)
+            sums = self._emptiness.invert(line, self._in_time(s[part]), time, nested=True)
             (up, down), (band_up, band_down), noises = (each.reshape(2, -1) / 2 for each in sums)
             values[part] = np.column_stack([up + down.conj(), band_up, band_down.conj()])
             noise[part, 0] = noises.sum(axis=0)

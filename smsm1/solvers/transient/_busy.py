@@ -1,5 +1,6 @@
 """Busy periods of a BMAP/G/1 queue (Lucantoni, "The BMAP/G/1 queue: a tutorial", 5.2)."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -7,11 +8,10 @@ import numpy as np
 from smsm1._errors import ModelError, UnstableQueueError
 from smsm1._typing import MatrixLike
 from smsm1.models._queue import BaseQueue
-from smsm1.numerics._gth import stationary
-from smsm1.solvers.transient._clearing import Backlog, ClearingCount, ClearingTime
+from smsm1.solvers.bmapg1._first_passage import first_passage
+from smsm1.solvers.transient._clearing import Backlog, ClearingCount, ClearingSteps, ClearingTime
 from smsm1.solvers.transient._estimated import DelayedTime, EstimatedCount, EstimatedTime
 from smsm1.solvers.transient._model import Model, Start, started
-from smsm1.solvers.transient._passage import stationary_passage
 from smsm1.solvers.transient._tabulated import TabulatedCount
 
 
@@ -30,7 +30,7 @@ class BusyPeriods:
     def _first_batch(self) -> Backlog:
         """While the server is idle, the phase is the Markov chain D[G]."""
         model = self._model
-        idle = stationary(model.D_of_matrix(stationary_passage(model).G.clip(0)))
+        idle = first_passage(model).g
         return Backlog(Start(idle / (idle @ model.batch_rates)), arriving=True)
 
     def length(self) -> EstimatedTime:
@@ -63,5 +63,12 @@ def _time_to_clear(model: Model, backlog: Backlog, name: str) -> EstimatedTime:
     if model.constant_service:
         delay = start.warmup + start.customers * model.unit
         return DelayedTime(ClearingCount(model, backlog, name), delay, model.unit)
+    if span := model.span:
+        in_spans = replace(backlog, start=replace(start, warmup=start.warmup / span))
+        if backlog.arriving:
+            in_spans = replace(backlog, start=Start(start.phase / span))
+        return DelayedTime(
+            ClearingSteps(model.in_units_of(span), in_spans, name), start.warmup, span
+        )
     time = ClearingTime(model, backlog, name)
     return DelayedTime(time, start.warmup) if start.warmup else time

@@ -7,12 +7,13 @@ equation's Jacobian, so each order is one linear solve once the lower ones are k
 import math
 
 import numpy as np
+import scipy.linalg
 
 from smsm1._limits import check_memory
 from smsm1._typing import EPS, Array
-from smsm1.numerics._gth import stationary
+from smsm1.solvers.bmapg1._first_passage import first_passage
 from smsm1.solvers.transient._model import Model
-from smsm1.solvers.transient._passage import Linearised, stationary_passage
+from smsm1.solvers.transient._passage import Linearised
 from smsm1.solvers.transient._series import coefficients_of, moment_from, toeplitz
 
 _REFINEMENTS = 12
@@ -27,7 +28,8 @@ class Expansion:
 
     def __init__(self, model: Model, counting: bool) -> None:
         self._model, self._counting = model, counting
-        K, G = stationary_passage(model)
+        found = first_passage(model)
+        K, G, self._idle = -found.Q, model.service._matrix_transform(-found.Q), found.g
         self._K, self._G, self._scale = K[None], G[None], 1.0 if counting else model.unit
         self._jacobian = Linearised(model, K[None] + 0j, np.ones(1), 0.0)
         self._error = EPS / (1 - model.load)
@@ -73,21 +75,26 @@ class Expansion:
         basis[1:, 0], back[1:, 0] = 1.0, -1.0
         turned = back @ K @ basis
         turned[0, :, 0] = 0.0
-        h = basis @ coefficients_of(service._matrix_transform(toeplitz(turned)), m) @ back
-        return toeplitz(h) + (0.0 if service._abscissa else self._far_tail(K))
+        if service._abscissa:
+            h = service._matrix_transform(toeplitz(turned))
+            return toeplitz(basis @ coefficients_of(h, m) @ back)
+        # A second block, of the series -ε/unit, shows how much of each moment the law reaches.
+        count, probe = len(K), np.eye(len(K), k=1) / -self._model.unit
+        both = service._matrix_transform(scipy.linalg.block_diag(toeplitz(turned), probe))
+        h = toeplitz(basis @ coefficients_of(both[:-count, :-count], m) @ back)
+        return h + self._far_tail(K, both[-count, -count:])
 
-    def _far_tail(self, K: Array) -> Array | float:
+    def _far_tail(self, K: Array, seen: Array) -> Array | float:
         """Return what a heavy tail adds beyond the reach of the law's matrix transform.
 
         So far out, only the mode of the eigenvalue 0 is left, and it needs only the moments.
         """
-        service, unit, count = self._model.service, self._model.unit, len(K)
-        seen = service._matrix_transform(-np.eye(count, k=1) / unit)[0]
-        true = np.array([service.moment(k) / moment_from(1.0, k, unit) for k in range(count)])
+        service, unit = self._model.service, self._model.unit
+        true = np.array([service.moment(k) / moment_from(1.0, k, unit) for k in range(len(K))])
         missing = np.where(np.abs(true - seen) > 1e-13 * true, true - seen, 0.0)
         if not missing.any():
             return 0.0
-        ones, g = np.ones(len(K[0])), stationary(-K[0])
+        ones, g = np.ones(len(K[0])), self._idle
         values, right = _null_mode(K, ones, g, 1 / unit)
         left = _null_mode(K.swapaxes(1, 2), g, ones, 1 / unit)[1]
         R, L = toeplitz(right[:, :, None]), toeplitz(left[:, None, :])

@@ -52,23 +52,25 @@ class Backlog:
 class _Clearing(Inverted):
     """A count leaves out the customers who are there from the start; a time, the warmup."""
 
+    _counting = False
+
     def __init__(self, model: Model, backlog: Backlog, name: str) -> None:
         super().__init__()
         self._model, self._backlog, self._name, self._plan = model, backlog, name, Plan(model)
 
     @cached_property
     def _expansion(self) -> Expansion:
-        return Expansion(self._model, self._lattice)
+        return Expansion(self._model, self._counting)
 
     @cached_property
     def _tilts(self) -> tuple[Tilts, Array]:
         """Tilts close enough that one is always near a point's best, and their log sizes."""
-        curve, model = Curve(self._model, self._lattice), self._model
+        curve, model = Curve(self._model, self._counting), self._model
         last = curve.tilts(2)
         size = self._backlog.log_size(model, last.radius, last.growth)[-1]
         tilts = curve.tilts(min(2 + int(math.sqrt(max(size, 0.0))), _MOST_TILTS))
         sizes = self._backlog.log_size(model, tilts.radius, tilts.growth)
-        sizes -= self._lattice * self._backlog.start.customers * tilts.rate
+        sizes -= self._counting * self._backlog.start.customers * tilts.rate
         return tilts, np.where(tilts.rate > 0, sizes, 0.0)
 
     @property
@@ -92,7 +94,7 @@ class _Clearing(Inverted):
 
     def _solved(self, s: Array, depth: float) -> tuple[Array, Array]:
         """Return G and its twin."""
-        points = (np.zeros(1), np.exp(-s)) if self._lattice else (s, np.ones(1))
+        points = (np.zeros(1), np.exp(-s)) if self._counting else (s, np.ones(1))
         solved, twin = passage(self._model, *points, floor=-depth)
         return solved.G, twin.G
 
@@ -112,7 +114,7 @@ class _Clearing(Inverted):
 
     def _later(self, G: Array, s: Array) -> Array:
         """Return G without the count of its first customer, if those are left out."""
-        if self._lattice and self._backlog.start.customers:
+        if self._counting and self._backlog.start.customers:
             return G * np.exp(s)[:, None, None]
         return G
 
@@ -129,7 +131,7 @@ class _Clearing(Inverted):
         if math.isinf(self._model.service.moment(k)):
             return math.inf
         G, scale, error = self._expansion.series(k)
-        if self._lattice and self._backlog.start.customers:
+        if self._counting and self._backlog.start.customers:
             G = G @ exponentials(np.eye(len(G), k=self._model.phases)[None] / -scale)[0]
         row = self._backlog.transform(self._model, G[None])[0]
         value = moment_from(row[-self._model.phases :].sum(), k, scale)
@@ -152,8 +154,18 @@ class ClearingTime(_Clearing, EstimatedTime):
         return atom, EPS * (2 + self._model.speed * self._backlog.start.warmup)
 
 
+class ClearingSteps(_Clearing, EstimatedCount):
+    """The same time, where every service takes a whole number of units."""
+
+    def _effort(self, line: Line) -> Effort:
+        effort = self._plan.for_times(line)
+        return effort._replace(ripples=effort.ripples[effort.ripples < 3.15])
+
+
 class ClearingCount(_Clearing, EstimatedCount):
     """The number served until the server is idle."""
+
+    _counting = True
 
     def _effort(self, line: Line) -> Effort:
         return self._plan.for_counts(line)

@@ -22,16 +22,18 @@ class Emptiness:
     """
 
     def __init__(self, model: Model, start: Start) -> None:
-        self.model, self.start, self.plan = model, start, Plan(model)
+        self.model, self.start = model, start
+        self.plan, self.nested_plan = Plan(model), Plan(model, nested=True)
         self._blocks: dict[tuple[Line, int], Terms] = {}
 
-    def invert(self, line: Line, transform: InTime, times: Array) -> Sums:
+    def invert(self, line: Line, transform: InTime, times: Array, *, nested: bool = False) -> Sums:
         """Invert, at times of the line's octave, a transform that is built on p₀."""
 
         def terms(block: int) -> Terms:
             return transform(line.nodes(block), self._block(line, block))
 
-        return Series(line, terms, *self.plan.for_times(line))(times)
+        plan = self.nested_plan if nested else self.plan
+        return Series(line, terms, *plan.for_times(line))(times)
 
     def first(self, line: Line) -> tuple[Array, Terms]:
         """Return the line's one real node, and p₀ there."""

@@ -101,11 +101,11 @@ class Inverted(Estimated):
             line = self._line(octave, abscissa)
             by_tail = kind == "cdf" and abscissa < 0
             value, error = self._sum(line, "sf" if by_tail else kind, x[rows])
-            # What cannot be told from zero is zero, so that a search never follows noise.
-            value[(np.abs(value) < error) & (error < 1e-8)] = 0.0
             log = abscissa * x[rows] + self._log_scale(line)
             if by_tail:
                 value, error, log = 1 - value * np.exp(log), error * np.exp(log) + EPS, 0.0
+            # What cannot be told from zero is zero, so that a search never follows noise.
+            value[(np.abs(value) < error) & (error * np.exp(log) < 1e-8)] = 0.0
             values[rows], errors[rows], logs[rows] = value, error, log
         return values, errors, logs
 

@@ -3,8 +3,9 @@
 import copy
 import math
 import numbers
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -13,12 +14,17 @@ from smsm1._errors import ModelError, NotApplicableError
 from smsm1._typing import Array, MatrixLike
 from smsm1.models import _checks as check
 from smsm1.models._queue import BaseQueue
+from smsm1.models.laws._parametric import Gamma
+from smsm1.models.laws._rational import RationalLaw
 from smsm1.numerics._graph import reachable
+from smsm1.numerics._patches import Patches
 from smsm1.numerics._stacks import exponentials
 from smsm1.solvers.bmapg1._problem import Problem, obstacle
+from smsm1.solvers.bmapg1._roughness import _lattice_step
 
 #: The most customers that a backlog may have.
 MAX_CUSTOMERS = 10**9
+_FEW_PHASES = 16
 
 
 class Model(Problem):
@@ -80,6 +86,31 @@ class Model(Problem):
     @property
     def constant_service(self) -> bool:
         return self.service._support[0] == self.service._support[1]
+
+    @cached_property
+    def span(self) -> float:
+        """The step of the lattice on which the service times lie, or 0."""
+        points, weights = self.service._breaks(1)
+        return float(_lattice_step(points)) if weights.any() else 0.0
+
+    def in_units_of(self, time: float) -> "Model":
+        """Return the same model with ``time`` as its unit."""
+        model = Model(self.arrivals._scaled(1 / time), self.service._scaled(1 / time))
+        return model.reached_from(np.bincount(self.kept, minlength=len(self.arrivals.D0)))
+
+    @cached_property
+    def _patches(self) -> dict[tuple[float, int], Patches]:
+        return {}
+
+    def transform(self, s: Array, edge: float = 0.0, power: int = 0) -> Array:
+        """Return E[X^power e^{-sX}] at very many complex s, all of them right of ``edge``."""
+        service = self.service
+        function: Callable[[Array], Array] = partial(service._derivative, k=power)
+        short = isinstance(service, RationalLaw) and service._process.phases <= _FEW_PHASES
+        cheap = short or isinstance(service, Gamma) or self.constant_service
+        if not cheap and edge >= -service._abscissa:
+            function = self._patches.setdefault((edge, power), Patches(function, edge))
+        return function(s.ravel()).reshape(s.shape)
 
     def grown(self, theta: Array) -> Array:
         """Return E[e^{θX}] for a service time, and inf where it diverges or overflows."""

@@ -49,13 +49,13 @@ class Linearised:
     """The equation K - sI + D[z h(K)] = 0 near a stack of complex K."""
 
     def __init__(self, model: Model, K: Array, z: Array, floor: float) -> None:
-        self._model, self._K, self._z = model, K, z[:, None]
+        self._model, self._K, self._z, self._floor = model, K, z[:, None], floor
         self._values, self._V, self._W, self._diagonal = _diagonalise(K)
-        rounding = norms(K) * np.where(self._diagonal, 1e-13, 1e-5)
+        rounding = (norms(K) + model.speed) * np.where(self._diagonal, 1e-10, 1e-5)
         #: Whether all eigenvalues lie right of ``floor``, as only those of the true solution do.
         self.inside = self._values.real.min(axis=1) > floor - rounding
         self._values += np.maximum(floor - self._values.real, 0.0)
-        self._g = self._z * model.service._transform(self._values.ravel()).reshape(K.shape[:2])
+        self._g = self._z * model.transform(self._values, floor)
 
     def G(self) -> Array:
         """Return z h(K), where K is inside."""
@@ -64,15 +64,14 @@ class Linearised:
             G[rest] = self._z[rest, None] * self._model.service._matrix_transform(self._K[rest])
         return G
 
-    def solve(self, changes: Array, which: Array, stochastic: bool = False) -> Passage:
+    def solve(self, changes: Array, which: Array) -> Passage:
         """Return the changes of K and G, at the points ``which``, that change the equation so.
 
-        ``changes`` is indexed by (case, point, row, column). A ``stochastic`` G keeps Ke = 0,
-        which takes the place of the one column's system that is singular at load 1.
+        ``changes`` is indexed by (case, point, row, column).
         """
         model = self._model
         values, g, V, W = self._values[which], self._g[which], self._V[which], self._W[which]
-        slopes = -self._z[which] * model.service._derivative(values.ravel(), 1).reshape(g.shape)
+        slopes = -self._z[which] * model.transform(values, self._floor, power=1)
         of_h = _divided(values, g, slopes, 1e-6 / model.unit)
         systems = np.repeat(V[:, None], model.phases, axis=1)
         for size, block in zip(model.sizes.tolist(), model.blocks, strict=True):
@@ -83,8 +82,6 @@ class Linearised:
             )
             systems += (block @ V)[:, None] * of_power[:, :, None, :]
         columns = (changes @ V).transpose(1, 3, 2, 0)
-        if stochastic:
-            columns[np.arange(len(V)), np.abs(values).argmin(axis=1)] = 0.0
         Y = np.linalg.solve(systems, columns).transpose(3, 0, 2, 1)
         return Passage(V @ Y @ W, V @ (of_h * Y) @ W)
 
@@ -129,7 +126,6 @@ def _between(coarse: Array, count: int) -> Array:
 def _newton(model: Model, s: Array, z: Array, U: Array, floor: float) -> Array:
     """Return K, G and their twins' offsets, stacked, starting from K = sI - U."""
     shift = s[:, None, None] * np.eye(model.phases)
-    scale = (np.abs(s)[:, None] - model.D0.diagonal())[:, :, None]
     K, safe = shift - U, shift - model.D0
     result = np.empty((4, *K.shape), complex)
     previous, pending = np.full(len(s), np.inf), np.arange(len(s))
@@ -144,10 +140,11 @@ def _newton(model: Model, s: Array, z: Array, U: Array, floor: float) -> Array:
         G = here.G()[here.inside]
         safe[points] = shift[points] - model.D_of_matrix(G)
         residual = safe[points] - K[points]
-        size = np.abs(residual / scale[points]).sum(axis=2).max(axis=1)
+        scale = (np.abs(K[points]).sum(axis=2) - model.D0.diagonal())[:, :, None]
+        size = np.abs(residual / scale).sum(axis=2).max(axis=1)
         stalled = (size > 0.6 * previous[points]) & (size < 1e-11)
         done = (size < 8 * EPS * model.phases**0.5) | stalled
-        rounding = TWIN * np.maximum(size, EPS)[:, None, None] * scale[points] / model.phases
+        rounding = TWIN * np.maximum(size, EPS)[:, None, None] * scale / model.phases
         changes = np.stack([residual, np.broadcast_to(rounding, residual.shape)])
         step = here.solve(changes, here.inside)
         K[points] += step.K[0]
@@ -159,14 +156,3 @@ def _newton(model: Model, s: Array, z: Array, U: Array, floor: float) -> Array:
         f"The busy-period transform did not converge at s = {s[pending[0]]:.3g}, "
         f"z = {z[pending[0]]:.3g}. Estimate this measure with simulate."
     )
-
-
-def stationary_passage(model: Model) -> Passage:
-    """Return K and the stochastic G at s = 0, as single real matrices, for a load below 1."""
-    K, one = passage(model, np.zeros(1), np.ones(1))[0].K, np.ones(1)
-    for _ in range(3):
-        K = K - K.sum(axis=2)[:, :, None] * np.eye(model.phases)
-        here = Linearised(model, K, one, 0.0)
-        G = here.G()
-        K = K + here.solve((-model.D_of_matrix(G) - K)[None], here.inside, stochastic=True).K[0]
-    return Passage(K[0].real - np.diag(K[0].real.sum(axis=1)), G[0].real)

@@ -17,6 +17,7 @@ from smsm1.solvers.transient._model import Model
 
 _NEGLIGIBLE = 30.0
 _CANDIDATES = 24
+_MANY_BREAKS = 100
 # Fewer customers than this leave their ripples among the first terms of a series.
 _FEW = 4.0
 
@@ -26,6 +27,7 @@ class Effort(NamedTuple):
 
     max_terms: int
     ripples: Array
+    tolerance: float
 
 
 def summit(function: Callable[[Array], Array], low: Array, high: Array, rounds: int) -> Array:
@@ -53,10 +55,17 @@ def _strongest(frequencies: Array, losses: Array) -> Array:
 
 
 class Plan:
-    """The effort for each kind of inversion of one model."""
+    """The effort for each kind of inversion of one model.
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    Beside a jump or a kink a series gains only a little from each doubling, so there it stops
+    early, and earlier still where it is ``nested`` in another.
+    """
+
+    def __init__(self, model: Model, *, nested: bool = False) -> None:
+        breaks = np.count_nonzero(model.service._breaks(3)[0])
+        self._model, self._rough = model, bool(breaks)
+        # Among the jumps of a large sample there is no smooth stretch left to reach.
+        self._rough_terms = 2**9 if breaks > _MANY_BREAKS else 2**10 if nested else 2**13
 
     def _transform(self, frequencies: Array) -> Array:
         return self._model.service._transform(1j * frequencies)
@@ -79,8 +88,8 @@ class Plan:
         model, (angles, losses) = self._model, self._count_ripples
         grid = 2 * np.pi / model.unit * np.linspace(0, 32, 513)
         own = _peaks(lambda frequencies: self._transform(frequencies).real, grid)
-        if span := _span(model):
-            own = np.append(own, 2 * np.pi / span)
+        if model.span:
+            own = np.append(own, 2 * np.pi / model.span)
         frequencies = np.concatenate([own, angles / model.unit])
         spread = -np.log(np.abs(self._transform(frequencies)).clip(1e-300))
         return frequencies, spread + np.concatenate([np.zeros(len(own)), losses])
@@ -89,18 +98,18 @@ class Plan:
     def _phase_modes(self) -> Array:
         return np.linalg.eigvals(self._model.generator)
 
-    def _max_terms(self, customers: float) -> int:
+    def _effort(self, customers: float, ripples: Array, rough: bool) -> Effort:
         """Allow for features as narrow as the root of a count. No length resolves a jump."""
-        affordable = max(2**17 // (1 + self._model.phases), 2**12)
-        if self._model.service._breaks(3)[0].size:
-            affordable = min(affordable, max(800 * math.sqrt(customers), 2**12))  # type: ignore[assignment]
-        return 2 ** round(math.log2(affordable))
+        terms = max(2**17 / (1 + self._model.phases), 2**12)
+        if rough:
+            terms = min(terms, max(200 * math.sqrt(customers), self._rough_terms))
+        return Effort(2 ** round(math.log2(terms)), ripples, 3e-11 if rough else 3e-14)
 
     def for_counts(self, line: Line, backlog: int = 0) -> Effort:
         """Return the effort for a count, of which ``backlog`` may be there from the start."""
         angles, losses = self._count_ripples
         arrived = max(2.0 ** (line.octave - 1) - backlog, 0.0)
-        return Effort(self._max_terms(2.0**line.octave), _strongest(angles, losses * arrived))
+        return self._effort(arrived, _strongest(angles, losses * arrived), rough=False)
 
     def for_times(self, line: Line) -> Effort:
         """Return the effort for a time or an amount of work."""
@@ -111,19 +120,4 @@ class Plan:
             more, per_service = self._work_ripples
             frequencies = np.concatenate([frequencies, more])
             losses = np.concatenate([losses, per_service * max(services, 1.0)])
-        return Effort(self._max_terms(services), _strongest(frequencies, losses))
-
-
-def _span(model: Model) -> float:
-    """Return the step of the lattice on which the service times lie, or 0."""
-    points, weights = model.service._breaks(1)
-    if not weights.any():
-        return 0.0
-    span = np.diff(points, prepend=0.0)
-    span = span[span > 0].min()
-    for _ in range(40):
-        rests = np.abs(points - span * np.rint(points / span))
-        if rests.max() < 1e-4 * span or span < 1e-6 * points[-1]:
-            break
-        span = rests[rests >= 1e-4 * span].min()
-    return float(span) if span >= 1e-6 * points[-1] else 0.0
+        return self._effort(services, _strongest(frequencies, losses), self._rough)

@@ -55,11 +55,14 @@ class QueueLengthAt(AtTime, EstimatedCount):
         )
         # Rounding moves each eigenvalue by about this much of a service rate.
         blur = EPS * (1 + model.speed * model.unit)
+        # Every ξ - λ lies well right of this edge, which is rounded so that it recurs.
+        margin = 4 / self._time_line().period
+        edge = -margin * max(model.growth(np.exp([-s.real.min()]))[0] // margin - 1, 0)
         free = z[:, None] * (first[:, None] @ V)[:, 0]
 
         def transform(nodes: Array, empty: Terms) -> Terms:
             shifted = nodes[:, None] - values[:, None, :]
-            A = model.service._transform(shifted.ravel()).reshape(shifted.shape)
+            A = model.transform(shifted, edge)
             poles, plain = 1 / (z[:, None, None] - A), free[:, None] / shifted
             boundary = less_one[:, None, None] * (empty.values @ V)
             terms = (plain + (boundary - plain) * A) * poles

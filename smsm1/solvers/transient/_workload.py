@@ -32,7 +32,8 @@ class WorkloadAt(AtTime, EstimatedTime):
         return self._empty
 
     def _effort(self, line: Line) -> Effort:
-        return self._emptiness.plan.for_times(line)
+        plan = self._emptiness.nested_plan if self._time else self._emptiness.plan
+        return plan.for_times(line)
 
     def _exponents(self, theta: Array, growth: float) -> tuple[Array, Array]:
         service = self._model.grown(theta)
