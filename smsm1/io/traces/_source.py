@@ -37,6 +37,15 @@ def _read_all(stream: Any, name: str) -> bytes:
     return whole.getvalue()
 
 
+def _decompress(codec: Any, data: bytes, name: str) -> bytes:
+    """These formats do not state their size, so it is counted before anything is kept."""
+    with codec.open(io.BytesIO(data)) as file:
+        while file.read(_BLOCK):
+            check_size(file.tell(), name)
+        file.seek(0)
+        return _read_all(file, name)
+
+
 def read_bytes(source: Any, member: str | None) -> tuple[bytes, str]:
     """Return the unpacked content of a path, an open file or ``"-"``, and a name for it."""
     if isinstance(source, str) and source == "-":
@@ -58,11 +67,11 @@ def read_bytes(source: Any, member: str | None) -> tuple[bytes, str]:
                     break
                 data, member = _unzip(data, name, member), None
             elif data.startswith(b"\x1f\x8b"):
-                data = _read_all(gzip.open(io.BytesIO(data)), name)  # noqa: SIM115
+                data = _decompress(gzip, data, name)
             elif data.startswith(b"BZh") and data[4:10] == b"1AY&SY":
-                data = _read_all(bz2.open(io.BytesIO(data)), name)  # noqa: SIM115
+                data = _decompress(bz2, data, name)
             elif data.startswith(b"\xfd7zXZ"):
-                data = _read_all(lzma.open(io.BytesIO(data)), name)  # noqa: SIM115
+                data = _decompress(lzma, data, name)
         except _DAMAGED as error:
             raise ModelError(
                 f"{name} cannot be unpacked ({error}). Get it again, or unpack it yourself."

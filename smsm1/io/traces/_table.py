@@ -114,8 +114,8 @@ class Table(ABC):
             if isinstance(wanted, str) and wanted.count("+") == 1 and wanted not in self.names:
                 return [self.find(part) for part in wanted.split("+")]
             column = self.find(wanted)
-            pairs = ([column, column + 1], [column - 1, column])
-            return next((pair for pair in pairs if self._is_one_time(pair, service)), [column])
+            sides = ([column, column + 1], [column - 1, column])
+            return next((pair for pair in sides if self._is_one_time(pair, service)), [column])
         others = [i for i, kind in enumerate(self.contents) if i != service]
         filled = [i for i in others if self.names[i] or self.contents[i] != TEXT]
         values = [i for i in others if self.contents[i] != TEXT]
