@@ -10,7 +10,7 @@ from smsm1.fitting._calibrate import Calibration, calibrate, gentle_moments
 from smsm1.fitting._chain import Chain
 from smsm1.fitting._fitted import process_of
 from smsm1.fitting._quality import solved_statistics
-from smsm1.fitting._replays import MEAN, P99, cushion, log_ratios, replayed, sampling_error
+from smsm1.fitting._replays import cushion, distance, log_ratios, replayed, sampling_error
 from smsm1.fitting._search import search
 from smsm1.fitting._starts import starts
 from smsm1.fitting._wait_terms import WaitTerm, load_grid
@@ -57,21 +57,21 @@ def independent_sides(
     if jobs.independent:
         service = service.renewal()
     arrivals = calibrate(series[:, 1], interest, limits[1], budget, rng)
+    best = Sides(arrivals.chain, service, ())
+    if arrivals.independent:
+        # What is left is the luck of one replay, and chasing it would invent bursts.
+        return best
     loads = np.union1d(_CORRECTED_LOADS, interest)
     replay = replayed([tuple(series.T)], loads)[0]
-    # One replay is noisy. Between two renewal sides, chasing that noise would invent bursts.
-    luck = sampling_error(loads, len(series)) * (
-        3 if jobs.independent and arrivals.independent else 1
-    )
-    weights = np.array([load_grid(interest)[load] for load in loads])[:, None] * [1, 0.5]
+    weights = np.array([min(load_grid(interest)[load], 1.5) for load in loads])
+    weights /= np.maximum(_CLOSE, sampling_error(loads, len(series)))
 
     def errors_of(chain: Chain) -> tuple[Array, float]:
         model = solved_statistics(Queue(process_of(chain, 1.0), service), loads)
         errors = log_ratios(model, replay, loads)
-        sizes = np.abs(errors[:, [MEAN, P99]]) * weights
-        return errors, float((sizes / np.maximum(_CLOSE, luck)[:, None]).max())
+        return errors, float((weights * distance(errors)).max())
 
-    best, (errors, worst) = Sides(arrivals.chain, service, ()), errors_of(arrivals.chain)
+    errors, worst = errors_of(arrivals.chain)
     for _ in range(_CORRECTIONS):
         if worst <= 1:
             break
@@ -98,4 +98,4 @@ def _corrected(
     shift = np.column_stack([np.interp(term.loads, loads, column) for column in errors.T])
     extra = cushion(now, term.loads)
     targets = np.maximum((now + extra) * np.exp(-shift) - extra, 0.0)
-    return search([replace(term, targets=targets), fit.moments], [chain], limit, budget, rng)
+    return search([replace(term, targets=targets), fit.moments], [[chain]], limit, budget, rng)

@@ -7,8 +7,9 @@ import numpy as np
 
 from smsm1._typing import Array
 from smsm1.fitting._chain import Chain
+from smsm1.fitting._matching import matched_law
 from smsm1.fitting._moment_terms import MomentTerm
-from smsm1.fitting._replays import MEAN, P99, Partner, log_ratios, sampling_error, with_partner
+from smsm1.fitting._replays import Partner, distance, log_ratios, sampling_error, with_partner
 from smsm1.fitting._samples import USUAL_PHASES, looks_independent
 from smsm1.fitting._search import search
 from smsm1.fitting._starts import starts
@@ -16,9 +17,9 @@ from smsm1.fitting._wait_terms import WaitTerm, load_grid
 
 #: The work of one search, in units of about a millisecond.
 _BUDGET = 3500.0
-# A light queue with regular service feels the shape of single gaps, as an exponential one cannot.
-_REGULAR_STAGES, _REGULAR_LOADS = 3, {0.25: 1.0, 0.5: 1.0}
-_SHUFFLED, _LUCK = 500_000, 0.1
+# Regular service feels the shape of single gaps, and slow drift, more than exponential does.
+_REGULAR_STAGES, _REGULAR_LOADS = 3, {0.3: 1.0, 0.55: 1.0, 0.75: 1.0}
+_SHUFFLED, _LUCK = 400_000, 0.1
 
 
 class Calibration(NamedTuple):
@@ -60,7 +61,7 @@ def calibrate(
         # Shuffling averages out the luck of the order, which is not worth phases to imitate.
         shuffled = rng.permutation(np.tile(times, math.ceil(_SHUFFLED / count)))
         steadier = with_partner(shuffled, partner, loads, rng)
-        errors = np.abs(log_ratios(steadier, targets, loads)[:, [MEAN, P99]] * [1, 0.5]).max(axis=1)
+        errors = distance(log_ratios(steadier, targets, loads))
         luck = np.maximum(_LUCK, 1.5 * sampling_error(loads, count))
         independent = bool((errors * np.minimum(list(grid.values()), 1) <= luck).all())
         if independent:
@@ -72,5 +73,8 @@ def calibrate(
         waits.append(WaitTerm.of(regular, _REGULAR_LOADS, targets, count))
     series = times[:, None]
     moments = gentle_moments(series, count, 3.0 if service else 1.0)
+    if times.var() * limit < 0.5:
+        # Nothing with that many phases is more regular than their plain series.
+        return Calibration(matched_law(times, limit), waits, moments, True)
     chain = search([*waits, moments], starts(series, limit, service=service), limit, budget, rng)
     return Calibration(chain, waits, moments, independent)

@@ -1,15 +1,18 @@
 """Whether the pairing of service times with gaps matters to the wait."""
 
+import math
+
 import numpy as np
 
 from smsm1._typing import Array
-from smsm1.fitting._replays import MEAN, log_ratios, replayed
+from smsm1.fitting._replays import MEAN, log_ratios, replayed, sampling_error
 from smsm1.fitting._report import Dependence
-from smsm1.fitting._samples import correlation
+from smsm1.fitting._samples import block_sums, correlation
 
 _SHIFTS = 16
 # The effect must change the mean wait by this much, and lie this many deviations from chance.
 _MATTERS, _SIGNIFICANT = 0.08, 4.0
+_STRONG, _DECISIVE = 0.2, math.log(1.5)
 
 
 def measure_dependence(service: Array, gaps: Array, loads: Array) -> Dependence:
@@ -26,7 +29,11 @@ def measure_dependence(service: Array, gaps: Array, loads: Array) -> Dependence:
     beyond = np.abs(effect - np.mean(chance, axis=0)) > _SIGNIFICANT * np.std(
         chance, axis=0, ddof=1
     )
-    matters = beyond & (np.abs(effect) > _MATTERS)
+    # When both sides drift, any rotation is as striking as the trace, yet its own pairing is real.
+    beyond |= np.abs(effect) > np.maximum(
+        _DECISIVE, _SIGNIFICANT * sampling_error(loads, len(gaps))
+    )
+    matters = (beyond | _move_together(service, gaps)) & (np.abs(effect) > _MATTERS)
     row = int(np.argmax(np.abs(effect) * (matters if matters.any() else 1)))
     return Dependence(
         correlation=correlation(service, gaps),
@@ -34,4 +41,15 @@ def measure_dependence(service: Array, gaps: Array, loads: Array) -> Dependence:
         effect=float(own[row, MEAN] / typical[row, MEAN]) if typical[row, MEAN] else 1.0,
         load=float(loads[row]),
         kept=bool(matters.any()),
+    )
+
+
+def _move_together(service: Array, gaps: Array) -> bool:
+    """Whether the sides are strongly correlated on some scale.
+
+    Rotations cannot show this in a periodic trace, where many of them keep the sides in step.
+    """
+    return any(
+        abs(x @ y) / len(x) > max(_STRONG, _SIGNIFICANT / math.sqrt(len(x)))
+        for x, y in zip(block_sums(service), block_sums(gaps), strict=False)
     )

@@ -44,7 +44,9 @@ class Trial:
         if np.abs(self.residuals).max() < 1e100:
             self.loss = float(self.residuals @ self.residuals)
             allowed = np.concatenate([term.allowed for term in terms])
-            self.finished = bool((np.abs(self.residuals) <= allowed).all())
+            # A small model is worth a looser fit: it is less likely to be imitating noise.
+            slack = min(max(math.sqrt(16 / len(chain)), 1.0), 2.5)
+            self.finished = bool((np.abs(self.residuals) <= slack * allowed).all())
 
     @cached_property
     def jacobian(self) -> Array:

@@ -67,7 +67,7 @@ def matched_process(times: Array, limit: int, budget: float, rng: np.random.Gene
     series = times[:, None]
     tolerance = 3 * max(0.005, 2 / math.sqrt(len(times)))
     stickiness = {0.0, min(max(2 * autocorrelation(times, 1), 0.0), 0.95)}
-    starts = [matched_law(times, limit, chance) for chance in sorted(stickiness)]
+    starts = [[matched_law(times, limit, chance)] for chance in sorted(stickiness)]
     chain = search(
         [MomentTerm(series, 30.0, 30.0, _DISCOUNTS, tolerance)], starts, limit, budget, rng
     )

@@ -54,7 +54,7 @@ def fit_ph(samples: ArrayLike, method: str = "em", *, max_phases: int | None = N
         _PERCENTILES, np.percentile(times, _PERCENTILES), fitted, strict=True
     ):
         figures.append(Figure(f"p{level}", float(data), float(model), False))
-    notes = _quality.length_notes(len(times)) + _quality.series_notes(law, times, "samples")
+    notes = _quality.length_notes(len(times)) + _quality.series_notes(law, times, "samples", method)
     if not _samples.looks_independent(times / mean):
         notes.append("The samples are correlated, which a PH leaves out and fit_map keeps.")
     report = FitReport(method, len(times), law.phases, (), tuple(figures), tuple(notes))

@@ -53,10 +53,9 @@ def series_figures(
 
 
 def solved_statistics(queue: BaseQueue, loads: Array) -> Array:
-    """Return a queue's exact wait statistics at each load, in mean gaps."""
-    gap = queue.arrivals.mean()
+    """Return a queue's exact wait statistics at each load."""
     waits = [solve(queue.at_load(load), rtol=1e-4).waiting for load in loads]
-    return np.array([[w.mean() / gap, w.sf(0.0), *w.isf(TAILS) / gap] for w in waits])
+    return np.array([[wait.mean(), wait.sf(0.0), *wait.isf(TAILS)] for wait in waits])
 
 
 def wait_figures(
@@ -97,16 +96,20 @@ def misfit(model: Array, replay: Array, loads: Array, count: int, method: str) -
     return _warned(f"The model's {name} at load {loads[row]:.3g} is {ratio}. {remedy}")
 
 
-def series_notes(process: RationalProcess, times: Array, name: str) -> list[str]:
-    """Warn of samples that are more regular than the model can be, and return the text."""
+def series_notes(process: RationalProcess, times: Array, name: str, method: str) -> list[str]:
+    """Warn of an SCV that the model is too small for, or that it aimed at and missed."""
     scv, reached = float((times / times.mean()).var()), process.with_mean(1.0).scv()
-    if scv >= 0.8 * reached or reached > 1.5 / process.phases:
-        return []
-    return _warned(
-        f"The {name} are more regular (SCV {round(scv, 12):.3g}) than the model (SCV "
-        f"{reached:.3g}), so it overstates short waits. Raise max_phases; constant service "
-        "times are exact as deterministic(value)."
-    )
+    opening = f"The {name} have SCV {round(scv, 12):.3g}, and the model has {reached:.3g}"
+    if scv < 0.8 * reached and reached < 1.5 / process.phases:
+        return _warned(
+            f"{opening}, so it overstates short waits. Raise max_phases; constant service times "
+            "are exact as deterministic(value)."
+        )
+    if "SCV" in TARGETS[method] and abs(reached - scv) > 0.01 + scv * max(
+        0.1, 5 / len(times) ** 0.5
+    ):
+        return _warned(f"{opening}. Use it for waits only, or raise max_phases.")
+    return []
 
 
 def length_notes(count: int) -> list[str]:

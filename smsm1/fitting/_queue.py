@@ -1,7 +1,9 @@
 """Fitting both sides of a queue to a trace."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +22,7 @@ from smsm1.fitting._report import FitReport
 from smsm1.fitting._wait_terms import load_grid
 from smsm1.models._dependent import JointQueue
 from smsm1.models._queue import Queue
+from smsm1.models._rational import RationalProcess
 from smsm1.models._trace import Trace
 
 # The solver works on the product of the two sides' orders, so the service gets fewer phases.
@@ -82,37 +85,26 @@ def fit_queue(
     )
     series = np.column_stack([_samples.unit_mean(service[: len(gaps)]), _samples.unit_mean(gaps)])
     budget, means = budget_for(max_phases), (float(service.mean()), float(gaps.mean()))
-    dependence = measure_dependence(*series.T, np.union1d(_DEPENDENCE_LOADS, interest))
+    dependence = measure_dependence(
+        series[:, 0], series[:, 1], np.union1d(_DEPENDENCE_LOADS, interest)
+    )
 
-    queue: Any
-    grid: tuple[float, ...] = ()
-    if method == "queue" and dependence.kept:
-        limit = max(2 * limits[1], sum(limits))
-        chain = joint_chain(series, interest, limit, budget, random)
-        queue, grid = _joint_queue(chain, means, trace.time_unit), tuple(load_grid(interest))
-    else:
-        if method == "queue":
-            arrivals, jobs, grid = independent_sides(series, interest, limits, budget, random)
-        else:
-            arrivals = uncalibrated(series[:, 1], method, limits[1], budget, random)
-            jobs = process_of(uncalibrated(series[:, 0], method, limits[0], budget, random), 1.0)
-        sides = process_of(arrivals, means[1]), jobs.with_mean(means[0])
-        queue = Queue(*sides, time_unit=trace.time_unit)
+    build, grid = _model(series, method, dependence.kept, interest, limits, budget, random)
+    queue = build(*means, trace.time_unit)
 
     figures, notes = [], _quality.length_notes(len(gaps))
-    for name, process, times in (
-        ("gaps", queue.arrivals, gaps),
-        ("services", queue.service, service),
-    ):
+    sides = [cast(RationalProcess, side) for side in (queue.arrivals, queue.service)]
+    for name, process, times in zip(("gaps", "services"), sides, (gaps, service), strict=True):
         targets = _quality.TARGETS[method]
         figures += _quality.series_figures(process, times, targets, (1, 10), f"{name}: ")
-        notes += _quality.series_notes(process, times, name)
+        notes += _quality.series_notes(process, times, name, method)
     shown = np.union1d(_SHOWN_LOADS, interest)
-    model, replay = _quality.solved_statistics(queue, shown), replayed([tuple(series.T)], shown)[0]
+    model = _quality.solved_statistics(build(1.0, 1.0, None), shown)
+    replay = replayed([tuple(series.T)], shown)[0]
     figures += _quality.wait_figures(model, replay, shown, means[1], grid, "")
     notes += _quality.misfit(model, replay, shown, len(gaps), method)
     kept = replace(dependence, kept=isinstance(queue, JointQueue))
-    phases = queue.arrivals.phases + queue.service.phases
+    phases = sum(side.phases for side in sides)
     report = FitReport(method, len(gaps), phases, grid, tuple(figures), tuple(notes), kept)
     if isinstance(queue, JointQueue):
         return with_report(FittedJointQueue, queue, report)
@@ -135,6 +127,35 @@ def _sides_of(trace: Trace) -> tuple[Array, Array]:
     return trace.service, gaps
 
 
-def _joint_queue(chain: Chain, means: tuple[float, float], time_unit: str | None) -> JointQueue:
-    service, gap = (chain.kernel(mean, side) for side, mean in enumerate(means))
-    return JointQueue(*((k.V, k.T, k.H, k.D) for k in (service, gap)), time_unit=time_unit)
+def _model(
+    series: Array,
+    method: str,
+    dependent: bool,
+    interest: tuple[float, ...],
+    limits: tuple[int, int],
+    budget: float,
+    rng: np.random.Generator,
+) -> tuple[Callable[[float, float, str | None], Queue | JointQueue], tuple[float, ...]]:
+    """Return what builds the queue from its two means and unit, and the loads calibrated on."""
+    if method != "queue":
+        jobs, arrivals = (
+            uncalibrated(times, method, limit, budget, rng)
+            for times, limit in zip(series.T, limits, strict=True)
+        )
+        return partial(_plain_queue, arrivals, process_of(jobs, 1.0)), ()
+    if dependent:
+        chain = joint_chain(series, interest, limits[1] + max(limits), budget, rng)
+        return partial(_joint_queue, chain), tuple(load_grid(interest))
+    sides = independent_sides(series, interest, limits, budget, rng)
+    return partial(_plain_queue, sides.arrivals, sides.service), sides.loads
+
+
+def _plain_queue(
+    arrivals: Chain, service: RationalProcess, work: float, gap: float, unit: str | None
+) -> Queue:
+    return Queue(process_of(arrivals, gap), service.with_mean(work), time_unit=unit)
+
+
+def _joint_queue(chain: Chain, work: float, gap: float, unit: str | None) -> JointQueue:
+    kernels = chain.kernel(work, side=0), chain.kernel(gap, side=1)
+    return JointQueue(*((k.V, k.T, k.H, k.D) for k in kernels), time_unit=unit)

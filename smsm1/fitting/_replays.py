@@ -56,8 +56,8 @@ def draws(count: int) -> int:
 def with_partner(times: Array, partner: Partner, loads: Array, rng: np.random.Generator) -> Array:
     """Return the wait statistics of ``times``, averaged over draws of the other side."""
     others = (rng.standard_gamma(partner.stages, len(times)) for _ in range(draws(len(times))))
-    order = 1 if partner.serves else -1
-    pairs = ((other / other.mean(), times)[::order] for other in others)
+    scaled = (other / other.mean() for other in others)
+    pairs = ((other, times) if partner.serves else (times, other) for other in scaled)
     return replayed(pairs, loads).mean(axis=0)
 
 
@@ -79,3 +79,8 @@ def log_ratios(model: Array, statistics: Array, loads: Array) -> Array:
     """Return the errors of a model's wait statistics, as cushioned log ratios."""
     extra = cushion(statistics, loads)
     return np.log((model + extra) / (statistics + extra))
+
+
+def distance(errors: Array) -> Array:
+    """Return the worse of the mean's error and half the 99th percentile's, at each load."""
+    return np.maximum(np.abs(errors[:, MEAN]), np.abs(errors[:, P99]) / 2)

@@ -1,6 +1,7 @@
 """Checking a fit's input, and what can be measured on samples directly."""
 
 import math
+from collections.abc import Iterator
 from difflib import get_close_matches
 from typing import Any
 
@@ -94,7 +95,8 @@ def phase_limit(times: Array, max_phases: int | None, usual: int = USUAL_PHASES)
         return max(int(max_phases), fewest)
     stages = stages_for(local_scv(times / times.mean()), REGULAR_PHASES)
     supported = min(max(len(times) // _SAMPLES_A_PHASE, fewest + 1), usual)
-    return max(supported, min(3 * stages, REGULAR_PHASES * usual // USUAL_PHASES) * (stages > 3))
+    regular = min(usual // 4 * stages, REGULAR_PHASES * usual // USUAL_PHASES)
+    return max(supported, regular) if stages > 3 else supported
 
 
 def autocorrelation(times: Array, lag: int) -> float:
@@ -109,14 +111,19 @@ def correlation(x: Array, y: Array) -> float:
 
 
 def looks_independent(times: Array) -> bool:
-    """Whether sums of neighbouring times are uncorrelated, on every scale from 1 up.
+    """Whether sums of neighbouring times are uncorrelated with the next, on every scale."""
+    return all(
+        abs(sums[1:] @ sums[:-1]) <= _SIGNIFICANT * math.sqrt(len(sums))
+        for sums in block_sums(times)
+    )
 
-    The times are capped at twice their mean, so that a few huge ones do not hide the rest.
+
+def block_sums(times: Array) -> Iterator[Array]:
+    """Yield the standardised sums of 1, 2, 4, ... successive times, whose mean is 1.
+
+    The times are capped at 2, so that a few huge ones do not hide the rest.
     """
     sums = np.minimum(times, 2.0)
-    sums = sums - sums.mean()
     while len(sums) >= 16 and sums.std() > 1e-9:
-        if abs(sums[1:] @ sums[:-1]) > _SIGNIFICANT * (sums @ sums) / math.sqrt(len(sums)):
-            return False
+        yield (sums - sums.mean()) / sums.std()
         sums = sums[: len(sums) // 2 * 2].reshape(-1, 2).sum(axis=1)
-    return True

@@ -13,14 +13,14 @@ from smsm1.fitting._splits import grown, jittered
 from smsm1.numerics._threads import single_threaded
 
 # Small chains are cheap, so every start grows to this size before the best goes on alone.
-_HEATS = 10
+_HEATS = 8
 # A larger chain must lower the loss by this factor to be worth its phases.
 _WORTHWHILE = 1.1
 
 
 def search(
     terms: Sequence[Term],
-    starts: Iterable[Chain],
+    starts: Iterable[Sequence[Chain]],
     limit: int,
     budget: float,
     rng: np.random.Generator,
@@ -28,21 +28,29 @@ def search(
     """Return the smallest chain that meets the terms' tolerances, or else the best one found.
 
     It has at most ``limit`` phases, and takes about ``budget`` milliseconds of work at most.
+    Each start is a chain, perhaps followed by larger forms that are tried only if it leads.
     """
     with single_threaded(), progress("Fitting", unit="model") as advance:
         objective = Objective(terms, budget, advance)
         trials: list[Trial] = []
-        for start in sorted(starts, key=len):
+        reserves: dict[Trial, Sequence[Chain]] = {}
+        for start, *larger in sorted(starts, key=lambda forms: len(forms[0])):
             room = _room(trials, limit)
             if len(start) <= room:
                 trials.append(descend(objective, jittered(start, 1e-2, rng)))
                 trials += _growth(objective, trials[-1], _HEATS, room, rng)
-        leader = min(trials, key=lambda trial: trial.loss)
+                reserves[trials[-1]] = larger
+        leader = min(reserves, key=lambda trial: trial.loss)
         if leader.loss == math.inf:
             raise ConvergenceError(
                 "No model of these samples could be evaluated: their scales are too far apart. "
                 'Drop the outliers, or use method="em".'
             )
+        for start in reserves[leader]:
+            if len(start) <= _room(trials, limit):
+                trials.append(descend(objective, jittered(start, 1e-2, rng), steps=8))
+                if trials[-1].loss < leader.loss and _can_grow(objective, trials[-1], limit):
+                    leader = trials[-1]
         if not any(trial.finished for trial in trials):
             trials += _growth(objective, leader, limit, limit, rng)
     least = min(trial.loss for trial in trials)
@@ -56,15 +64,19 @@ def _room(trials: list[Trial], limit: int) -> int:
     return min([limit, *(len(trial.chain) - 1 for trial in trials if trial.finished)])
 
 
+def _can_grow(objective: Objective, trial: Trial, limit: int) -> bool:
+    """Whether a chain should grow, and the budget has some steps left for the larger one."""
+    affordable = objective.budget >= 25 * objective.cost(trial.chain)
+    return affordable and not trial.finished and trial.loss < math.inf and len(trial.chain) < limit
+
+
 def _growth(
     objective: Objective, trial: Trial, goal: int, limit: int, rng: np.random.Generator
 ) -> list[Trial]:
     """Grow a chain until it fits, has ``goal`` phases, stops improving, or the budget is spent."""
     line = [trial]
-    while not trial.finished and trial.loss < math.inf and len(trial.chain) < min(goal, limit):
+    while _can_grow(objective, trial, min(goal, limit)):
         if len(line) > 2 and line[-3].loss < _WORTHWHILE * trial.loss:
-            break
-        if objective.budget < 25 * objective.cost(trial.chain):
             break
         larger = grown(objective, trial, limit - len(trial.chain), rng)
         if larger is None:

@@ -73,7 +73,8 @@ def families(chain: Chain) -> list[list[Split]]:
 
 def grown(objective: Objective, trial: Trial, room: int, rng: np.random.Generator) -> Chain | None:
     """Add about half as many phases again, at most ``room``, where they promise to help most."""
-    chain, ranked = trial.chain, []
+    chain = trial.chain
+    ranked: list[tuple[float, Split]] = []
     for family in families(chain):
         if family := [split for split in family if len(split.phases) <= room]:
             wide = objective(jittered(applied(chain, family), 1e-3, rng))

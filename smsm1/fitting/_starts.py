@@ -13,12 +13,14 @@ from smsm1.numerics._walk import reflected_walk
 _SURGE_LOADS = (0.85, 0.55)
 # The share of each label's rarer transitions that goes to labels it never met in the samples.
 _LEAK = 0.02
+# A service that follows the size of a single gap needs finer classes than short and long.
+_CLASSES = (0.25, 0.55, 0.8, 0.95)
 # Regular times could take any number of stages, so there is also a start with this many at most.
 _MODEST = 20
 
 
-def starts(series: Array, limit: int, *, service: bool = False) -> Iterator[Chain]:
-    """Yield chains of at most ``limit`` phases, from plain to elaborate.
+def starts(series: Array, limit: int, *, service: bool = False) -> Iterator[list[Chain]]:
+    """Yield designs of at most ``limit`` phases, each with a modest and a full number of stages.
 
     ``series`` has one column of gaps, or of ``service`` times, or a column of each.
     """
@@ -26,32 +28,41 @@ def starts(series: Array, limit: int, *, service: bool = False) -> Iterator[Chai
     work = series[:, 0] if service or sides == 2 else np.ones(count)
     gaps = np.ones(count) if service else series[:, -1]
     calm, surges = np.zeros(count, int), _surges(work, gaps)
-    designs = [(calm, False, 1), (calm, True, 3), (surges, False, 2)]
-    designs += [(calm, False, 8)] * bool(series.min() == 0) + [(surges, True, 1)] * (sides == 2)
+    # Each design is the regimes, the classes of size, and the steps in which a batch counts down.
+    designs = [(calm, 1, 1), (calm, 2, 3), (surges, 1, 2)]
+    designs += [(calm, 1, 8)] * bool(series.min() == 0)
+    designs += [(surges, 2, 1), (calm, len(_CLASSES) + 1, 1)] * (sides == 2)
     shapes, seen = np.array([local_scv(column) for column in series.T]), set()
-    for regime, by_size, steps in designs:
-        kinds = np.column_stack([_kinds(column, by_size, steps) for column in series.T])
-        labels = ((regime[:, None] * (steps + 2) + kinds) * sides + np.arange(sides)).ravel()
+    for regime, sizes, steps in designs:
+        kinds = np.column_stack([_kinds(column, sizes, steps) for column in series.T])
+        labels = ((regime[:, None] * (sizes + steps) + kinds) * sides + np.arange(sides)).ravel()
         P, means, scv, side = _branches(series, labels)
         # Sorting times by size makes each label look regular, so the samples' own shape is a cap.
-        wanted = [stages_for(1.05 * value, limit) for value in np.maximum(scv, shapes[side])]
+        least = shapes[side] / (sizes if sizes > 2 else 1)
+        wanted = [stages_for(1.05 * value, limit) for value in np.maximum(scv, least)]
         extra = (np.array(wanted) - 1) * (means > 0)
+        forms = []
         for room in sorted({min(limit, _MODEST), limit}):
             stages = 1 + extra * min(room - len(P), extra.sum()) // max(extra.sum(), 1)
             if len(P) <= room and (key := (P.tobytes(), stages.tobytes())) not in seen:
                 seen.add(key)
-                yield _with_silent_moves(Chain.of_branches(P, means, stages, side))
+                forms.append(_with_silent_moves(Chain.of_branches(P, means, stages, side)))
+        if forms:
+            yield forms
 
 
-def _kinds(times: Array, by_size: bool, steps: int) -> Array:
-    """Label times as short (0) or long (1), and zeros by how much of their batch is to come."""
-    kinds = (by_size & (times > 1)).astype(int)
+def _kinds(times: Array, sizes: int, steps: int) -> Array:
+    """Label times by their class of size, and zeros by how much of their batch is to come."""
+    bounds = np.quantile(times, _CLASSES) if sizes > 2 else np.ones(sizes - 1)
+    kinds = np.searchsorted(bounds, times)
     zero = times == 0
     if zero.any():
         timed = np.append(np.flatnonzero(~zero), len(times))
         remaining = np.repeat(timed, np.diff(timed, prepend=-1))[:-1] - np.arange(len(times))
         typical = max(2 * remaining[zero].mean() - 1, steps)
-        kinds[zero] = 2 + np.minimum((remaining[zero] - 1) * steps / typical, steps - 1).astype(int)
+        kinds[zero] = sizes + np.minimum((remaining[zero] - 1) * steps / typical, steps - 1).astype(
+            int
+        )
     return kinds
 
 
