@@ -109,6 +109,8 @@ class Ladder:
         self._markovian = exits is not None
         largest = -T.diagonal().min() if self._markovian else np.abs(T).sum(axis=1).max()
         self._rate = 2.0 ** math.ceil(math.log2(largest))
+        if n > 16:  # shorter steps, so that the series of a few of them can cross a long chain
+            self._rate *= 8
         self._P = T / self._rate
         if exits is not None:
             self._P.flat[:: n + 1] += 1.0

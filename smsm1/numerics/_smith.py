@@ -1,5 +1,7 @@
 """Rough, quick solutions of a stable Sylvester equation, by Smith's squared iteration."""
 
+import copy
+
 import numpy as np
 from scipy.linalg.lapack import sgetrf, sgetri
 
@@ -50,10 +52,13 @@ class SmithSylvester:
         rng = np.random.default_rng(0)
         probes = [1 + rng.standard_normal((len(X), 4), np.float32) for X in (E, F)]
         probes = [probe / np.linalg.norm(probe) for probe in probes]
-        while (
-            not np.linalg.norm(E @ (E @ probes[0])) * np.linalg.norm(F @ (F @ probes[1]))
-            < _TOLERANCE
-        ):
+        self._left_out: list[float] = []
+        while True:
+            self._left_out.append(
+                float(np.linalg.norm(E @ (E @ probes[0])) * np.linalg.norm(F @ (F @ probes[1])))
+            )
+            if self._left_out[-1] < _TOLERANCE:
+                break
             if len(self._powers) == _MAX_SQUARINGS:
                 raise ConvergenceError(
                     "Smith's iteration did not converge: the model's time scales are too far "
@@ -61,6 +66,13 @@ class SmithSylvester:
                 )
             E, F = E @ E, F @ F
             self._powers.append((E, F))
+
+    def coarse(self) -> "SmithSylvester":
+        """Return a quicker solver that is good to about one digit."""
+        other = copy.copy(self)
+        needed = next(i for i, rest in enumerate(self._left_out) if rest < 0.02)
+        other._powers = self._powers[: needed + 1]
+        return other
 
     def _sum(self, C: Array, transposed: bool) -> Array:
         def sandwich(left: Array, X: Array, right: Array) -> Array:

@@ -103,7 +103,7 @@ def solve(queue: BaseQueue, options: Options) -> Level:
         linear = SmithSylvester(riccati.K(psi), riccati.U(psi), gamma)
         psi = _refined(riccati, psi, linear)
         flow = riccati.dense_flow(psi)
-        errors = MomentErrors(riccati, psi, flow, linear)
+        errors = MomentErrors(riccati, psi, flow, linear.coarse())
         diagnostics = Diagnostics(
             "shifted-doubling", system.sizes, errors.residual, errors(1), errors(DEEPEST), steps
         )

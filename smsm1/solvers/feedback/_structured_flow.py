@@ -14,6 +14,7 @@ from smsm1.numerics._laplace import LaplaceInverter
 from smsm1.numerics._low_rank_sylvester import LowRankSylvester
 from smsm1.numerics._resolvent import ClosedLoop, Resolvent
 from smsm1.numerics._threads import single_threaded
+from smsm1.numerics._uniformisation import Uniformised
 from smsm1.solvers._measures import Options, trusted_digits
 from smsm1.solvers.feedback._riccati import Riccati
 from smsm1.solvers.feedback._riccati_error import DEEPEST, DEPTH
@@ -22,6 +23,8 @@ from smsm1.solvers.feedback._riccati_error import DEEPEST, DEPTH
 _DENSE_ORDER = 400
 # Up to this order, the dense K is a tolerable second resort.
 _FALLBACK_ORDER = 2000
+# Beyond it, uniformisation is, if it takes at most this many multiplications.
+_UNIFORM_WORK = 1e11
 _TOLERANCE = 1e-8
 
 
@@ -33,6 +36,8 @@ class StructuredFlow(Flow):
         self.total = riccati.system.time_up
         self._riccati, self._psi, self._loop, self._options = riccati, psi, loop, options
         self._system = riccati.system
+        self._rate = float(np.abs(self._system.service.T).max())
+        self._series: dict[bytes, Uniformised] = {}
         self._inverters: dict[bytes, LaplaceInverter] = {}
         self._vouched = DEEPEST
         self._errors: Callable[[int], float] | None = None
@@ -138,12 +143,19 @@ class StructuredFlow(Flow):
         tail, density = np.full(len(x), self.total @ h), np.full(len(x), self.v @ h)
         power, start = np.zeros(len(x)), float(self.total @ h)
         # Closer to zero than this, nothing has changed to working precision.
-        later = x * np.abs(self._loop.bank.values).max() > 1e-17
+        later = x * self._rate > 1e-17
         if later.any():
             tail[later], density[later], power[later] = self._later(h, x[later])
         if (tail * np.exp2(power) < DEPTH * start).any():
             self._check_deep(f"tail probabilities below {DEPTH * start:.0e}")
         return tail, density, power
+
+    def _times(self, column: Array) -> Array:
+        return self._system.A_BB @ column + self._psi @ (self._system.A_AB @ column)
+
+    def _can_uniformise(self, x: float) -> bool:
+        work = self._rate * x * (self._psi.size + 1e5)
+        return self._system.markovian and work < _UNIFORM_WORK and self.tilt * x < 400
 
     def _later(self, h: Array, x: Array) -> tuple[Array, Array, Array]:
         if len(h) <= _DENSE_ORDER:
@@ -151,7 +163,7 @@ class StructuredFlow(Flow):
         key = h.tobytes()
         if key not in self._inverters:
             self._inverters[key] = LaplaceInverter(
-                partial(self._transform, self.total, h), -self.tilt
+                partial(self._transform, self.total, h), -self.tilt, coarse=True
             )
         inverter = self._inverters[key]
         tail, error = inverter.tilted(x)
@@ -159,6 +171,13 @@ class StructuredFlow(Flow):
         poor = ~(error <= _TOLERANCE * tail)
         if poor.any() and len(h) <= _FALLBACK_ORDER:
             tail[poor], density[poor], power[poor] = self._dense.tail_and_density(h, x[poor])
+        elif poor.any() and self._can_uniformise(x[poor].max()):
+            if key not in self._series:
+                self._series[key] = Uniformised(
+                    self._times, self._rate, np.array([self.total, self.v]), h
+                )
+            with single_threaded():
+                (tail[poor], density[poor]), power[poor] = self._series[key](x[poor]).T, 0.0
         elif poor.any():
             worst = float((error[poor] / np.maximum(tail[poor], 1e-300)).max())
             warn(

@@ -60,3 +60,12 @@ def test_a_large_dense_t_is_refused_but_its_distribution_works():
         waiting.T  # noqa: B018
     # No service ends this early, so the density is that of the first term of Beneš's series.
     assert_allclose(waiting.cdf(0.5), 0.5 * np.exp(0.5 * 0.5), rtol=1e-9)
+
+
+def test_a_tail_that_a_rare_slow_mode_takes_over(monkeypatch):
+    # The model is small enough to check by doubling, so deny it the dense second resort.
+    monkeypatch.setattr("smsm1.solvers.feedback._structured_flow._FALLBACK_ORDER", 0)
+    queue = sm.Queue(sm.on_off_sources(40, 22 / 353, 353, 650), sm.erlang(12, 1)).at_load(0.5)
+    found, truth = (sm.solve(queue, method).waiting for method in ("structured", "doubling"))
+    x = truth.isf([1e-3, 1e-8, 1e-11])
+    assert_allclose([found.sf(x), found.pdf(x)], [truth.sf(x), truth.pdf(x)], rtol=1e-8)
