@@ -65,7 +65,7 @@ def minimal(full: MatrixExponential) -> MatrixExponential:
     # A Krylov basis can miss a redundancy that the Hankel singular values show.
     with contextlib.suppress(ConvergenceError):
         balanced = balance(best.v, best.T, best.h)
-        v, T, h = balanced.leading(np.count_nonzero(balanced.values > 1e-13 * balanced.values[0]))
+        v, T, h = balanced.leading(int((balanced.values > 1e-13 * balanced.values[0]).sum()))
         found = MatrixExponential(DenseFlow(v, T), h, full.atom)
         if 0 < len(T) < best.order and same_distribution(full, found):
             return found
@@ -151,7 +151,7 @@ def balanced_truncation(
     count, allowed = len(balanced.values), tolerance or math.inf
     if order is None:
         # No realisation of order r is closer than the next Hankel singular value.
-        orders = range(max(1, np.count_nonzero(balanced.values > allowed)), count + 1)
+        orders = range(max(1, int((balanced.values > allowed).sum())), count + 1)
     else:
         orders = range(min(order, count), 0, -1)
     for size in orders:

@@ -48,7 +48,7 @@ def place(name: str, index: tuple[int, ...] | Array) -> str:
 
 
 def _array(value: MatrixLike, name: str) -> Array:
-    shape = getattr(value, "shape", ())
+    shape: tuple[int, ...] = getattr(value, "shape", ())
     if len(shape) == 2 and max(shape) > MAX_PHASES:
         check_phases(min(shape), name)
         check_memory(16.0 * shape[0] * shape[1], name, "Use a smaller model.")

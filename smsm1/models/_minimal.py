@@ -51,13 +51,14 @@ def _same_process(process: RationalProcess, other: RationalProcess) -> bool:
     s = np.geomspace(0.1 / process.mean(), max(rates.max(), 1 / process.mean()), 5)
     return (
         same_distribution(process.marginal, other.marginal)
-        and np.allclose(*(_joint_transforms(p._kernel, s) for p in (process, other)), SAME, 1e-15)
+        and np.allclose(_joint_transforms(process, s), _joint_transforms(other, s), SAME, 1e-15)
         and np.allclose(process.acf(_LAGS), other.acf(_LAGS), 0, SAME)
     )
 
 
-def _joint_transforms(kernel: Kernel, s: Array) -> Array:
+def _joint_transforms(process: RationalProcess, s: Array) -> Array:
     """Return E[e^{-s_i X_1 - s_j X_2 - s_k X_3}] for all i, j and k."""
+    kernel = process._kernel
     G = kernel.V @ np.linalg.solve(s[:, None, None] * np.eye(len(kernel.T)) - kernel.T, kernel.H)
     if kernel.D is not None:
         G += dense(kernel.D)

@@ -13,7 +13,8 @@ from smsm1.models._kernel import Kernel
 from smsm1.numerics._ladder import Ladder
 from smsm1.numerics._probe import probe_times
 
-_DEPTH = 3
+# The rounding in the stationary row, and after each further time that it is conditioned on.
+_ROW_ERRORS = (1e-13, 1e-11, 1e-9, 1e-8)
 _BRANCHES = 6
 # A dip below this share of the density nearby is what four-digit data do to a zero.
 _ROUNDED = 2e-4
@@ -25,20 +26,22 @@ def check_densities(kernel: Kernel, start: Array, name: str) -> None:
     """Raise if a density that can follow the row ``start`` goes negative."""
     ladder, t = Ladder(kernel.T), probe_times(kernel.T)
     h = kernel.H.sum(axis=1)
-    # A few fixed, irregular directions gauge the size of the row of modes.
-    gauges = np.cos(np.outer(np.arange(1, len(h) + 1) ** 1.5, np.arange(1, 7))) / 3**0.5
-    columns = np.column_stack([h, gauges * np.linalg.norm(h)])
+    columns = np.column_stack([h, _gauges(len(h), 6) * np.linalg.norm(h) / 3**0.5])
+    # What rounding in a row over the states can add to its density.
+    stray = _values(ladder, _gauges(len(start), 1)[:, 0] @ kernel.V, columns, t)
+    blur = np.linalg.norm(stray[:, 1:], axis=1)
     square = kernel.H.shape[1] == len(kernel.V) > 1
     rows, worst = [start], 0.0
-    for depth in range(_DEPTH + 1 if square else 1):
+    for depth in range(len(_ROW_ERRORS) if square else 1):
         following = []
         for row in rows:
             values = _values(ladder, row @ kernel.V, columns, t)
             density, reach = values[:, 0], np.linalg.norm(values[:, 1:], axis=1)
             noise = EPS * reach * (1e5 + 100 * np.abs(kernel.T).max() * t)
+            noise += blur * np.abs(row).max() * _ROW_ERRORS[depth]
             atom = 0.0 if kernel.D is None else float((row @ kernel.D).sum())
             dip, where = _deepest_dip(t, density, noise)
-            if dip > _ROUNDED or atom < -1e-9:
+            if dip > _ROUNDED or atom < -1e-6:
                 history = f" after {depth} earlier time{'s' * (depth > 1)}" if depth else ""
                 found = f"{density[where]:.3g} at t = {t[where]:.4g}"
                 raise ModelError(
@@ -47,12 +50,12 @@ def check_densities(kernel: Kernel, start: Array, name: str) -> None:
                     "describe no process; check their signs, or fit a phase-type model."
                 )
             worst = max(worst, dip)
-            clear = np.flatnonzero(density > np.maximum(1e-3 * reach, 1e-200))
+            clear = np.flatnonzero(density > 1e-3 * reach + 1e3 * noise + 1e-200)
             if square and clear.size:
                 picks = clear[np.linspace(0, len(clear) - 1, _BRANCHES).astype(int)]
                 states = _values(ladder, row @ kernel.V, kernel.H, t[picks])
                 following += list(states / density[picks, None])
-            if atom > 1e-6:
+            if atom > 1e-3:
                 following.append(row @ kernel.D / atom)
         rows = following[:: 1 + len(following) // (2 * _BRANCHES)]
     if worst:
@@ -61,6 +64,11 @@ def check_densities(kernel: Kernel, start: Array, name: str) -> None:
             "numbers can make it do. Results are no more accurate than that.",
             AccuracyWarning,
         )
+
+
+def _gauges(size: int, count: int) -> Array:
+    """Return fixed, irregular columns, to measure a row without forming all of it."""
+    return np.cos(np.outer(np.arange(1, size + 1) ** 1.5, np.arange(1, count + 1)))
 
 
 def _values(ladder: Ladder, row: Array, columns: Array, t: Array) -> Array:

@@ -39,7 +39,7 @@ def marginal_of(kernel: Kernel, start: Array) -> MatrixExponential:
     else:
         flow = DenseFlow(v, kernel.T)
     atoms = np.zeros(kernel.H.shape[1]) if kernel.D is None else start @ kernel.D
-    split = partial(tuple, (kernel.H, atoms))  # unlike a lambda, it can be pickled
+    split: Any = partial(tuple, (kernel.H, atoms))  # unlike a lambda, it can be pickled
     return MatrixExponential(flow, kernel.H.sum(axis=1), atoms.sum(), split)
 
 

@@ -30,7 +30,7 @@ def sample_by_inversion(kernel: Kernel, start: Array, size: int, rng: np.random.
     series = [np.eye(len(kernel.T))]
     for k in range(1, _TERMS):
         series.append(series[-1] @ kernel.T * (step / k))
-    rungs = _rungs(sum(series[:0:-1]))
+    rungs = _rungs(np.sum(series[:0:-1], axis=0))
     D = np.zeros((n, n)) if kernel.D is None else dense(kernel.D)
     parts = (kernel.V, kernel.H, D, D.sum(axis=1), kernel.T * step, rungs, rungs @ kernel.mass)
     arrays = [np.array(part, order="C") for part in (*parts, np.array(series) @ kernel.mass)]

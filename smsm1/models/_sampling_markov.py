@@ -12,7 +12,7 @@ from scipy.sparse import block_array, csr_array
 
 from smsm1._limits import check_memory
 from smsm1._progress import progress
-from smsm1._typing import Array
+from smsm1._typing import Array, Matrix
 from smsm1.models._checks import off_diagonal
 from smsm1.models._kernel import Kernel
 from smsm1.numerics._compiled import compiled
@@ -63,7 +63,7 @@ def _runs(between: Array, H: Array, rates: Array) -> tuple[Array, Array]:
 
 def _cumulative_moves(kernel: Kernel, between: Array) -> tuple[Array, Array, Array]:
     """Return the moves out of the n states and then the m modes, as cumulative sparse rows."""
-    blocks = [[kernel.D, kernel.V], [kernel.H, between]]
+    blocks: list[list[Matrix | None]] = [[kernel.D, kernel.V], [kernel.H, between]]
     moves = block_array(
         [[None if block is None else csr_array(block) for block in row] for row in blocks],
         format="csr",
@@ -85,7 +85,7 @@ def _bisection_tables(between: Array, exits: Array, rates: Array) -> Array:
     """
     m, fastest = len(rates), rates.max()
     P, ended = (between + np.diag(fastest - rates)) / fastest, exits / fastest
-    tables = []
+    tables: list[Array] = []
     while ended.min() < 0.5:
         check_memory(
             16.0 * (len(tables) + 3) * m * m,

@@ -152,6 +152,27 @@ def test_a_change_of_basis_changes_nothing(m, seed):
     assert_same_process(changed, sm.MAP(rates, events))
 
 
+@given(st.integers(0, 10**6))
+def test_a_valid_process_is_accepted_in_any_basis(seed):
+    rng = np.random.default_rng(seed)
+    process = ZOO[str(rng.choice(["bmap", "batched", "periodic", "superposed", "mrpme"]))]()
+    form = process.to_mrpme()
+    n, m = form.V.shape
+    modes = (np.eye(m) + rng.uniform(-0.5, 0.5, (m, m)) / m) * 10 ** rng.uniform(-4, 4, m)
+    states = np.eye(n) + rng.uniform(-0.3, 0.3, (n, n)) / n
+    states /= states.sum(axis=1, keepdims=True)
+    V, T, H, D = (
+        np.linalg.solve(left, X @ right)
+        for left, X, right in zip(
+            (states, modes, modes, states),
+            (form.V, form.T, form.H, form.D),
+            (modes, modes, states, states),
+            strict=True,
+        )
+    )
+    assert_same_process(sm.MRPME(V, T, H, D), process)
+
+
 def test_modes_on_wild_scales_are_evened_out():
     scale = np.array([1e-9, 1.0, 1e9])
     plain = zoo.oscillating()
