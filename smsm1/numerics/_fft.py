@@ -20,6 +20,7 @@ Function = Callable[[Array], Array]
 
 _RTOL = 1e-10
 _DAMPING = 32.0
+_PASSABLE = 1e-8
 _RADII = 8
 
 
@@ -45,6 +46,15 @@ def _coefficients(upper_half: Array) -> Array:
     return np.fft.irfft(upper_half.conj(), axis=0)
 
 
+def _flattened(values: Array) -> tuple[Array, Array, float]:
+    """Return the tilted coefficients, their errors, and how fast they settle in each quarter."""
+    table = np.cumsum(_coefficients(values), axis=0)
+    earlier, last = (np.ptp(table[-n * len(table) // 8 :], axis=0) + 1e-300 for n in (3, 1))
+    pace = float(last[0] / earlier[0])
+    # A steady slope at the end has been adding up all along; one that dies away has not.
+    return table, min(40 * pace, 8) * last + 16 * EPS * np.abs(values).max(axis=0), pace
+
+
 class GeometricTail:
     """All the coefficients of functions whose nearest singularity is a simple pole at e^decay.
 
@@ -58,30 +68,33 @@ class GeometricTail:
 
     @classmethod
     def fit(cls, function: Function, decay: float, size: int, most: int) -> "GeometricTail | None":
-        """Double the size until the table ends flat, or return None if ``most`` is too few."""
+        """Raise the size until the table ends flat, or return None if ``most`` is too few."""
 
         def deflated(log_z: Array) -> Array:
-            return function(log_z) * -np.expm1(1j * log_z.imag)[:, None]
+            return function(log_z) * -np.expm1(log_z - decay)[:, None]
 
         values = _on_circle(deflated, decay, size, np.arange(1, size // 2 + 1))
         values = np.concatenate([np.zeros_like(values[:1]), values])
         before = math.inf
         while True:
-            # The value at the pole was left out. It adds the constant that makes the end vanish.
-            table = _coefficients(values)
-            table -= table[-size // 8 :].mean(axis=0)
-            np.cumsum(table, axis=0, out=table)
-            errors = 4 * np.ptp(table[-size // 4 :], axis=0)
-            errors += 8 * EPS * np.abs(values).max(axis=0)
+            # The value at the pole itself is the mean over a small ring around it.
+            ring = np.exp(1j * np.pi * (np.arange(10) + 0.5) / 10) * (3 / size)
+            with np.errstate(all="ignore"):
+                values[0] = np.nan_to_num(deflated(decay + ring).real.mean(axis=0))
+            table, errors, pace = _flattened(values)
             worst = errors[0] / abs(table[-1, 0])
-            if worst <= _RTOL or before / 2 < worst < 1e-8:
+            if worst <= _RTOL or before / 2 < worst < _PASSABLE:
                 return cls(decay, table, errors)
-            if 2 * size > most:
-                return cls(decay, table, errors) if worst < 1e-8 else None
-            size, before = 2 * size, worst
+            # The old points are kept, so the size grows by a whole factor.
+            wanted = 1 + math.log(_RTOL / worst) / (4 * math.log(min(pace, 0.9)))
+            factor = min(3 if 2 < wanted < 3.3 else 2, most // size)
+            if factor < 2:
+                return cls(decay, table, errors) if worst < _PASSABLE else None
+            size, before = factor * size, worst
             finer = np.empty((size // 2 + 1, values.shape[1]), complex)
-            finer[::2] = values
-            finer[1::2] = _on_circle(deflated, decay, size, np.arange(1, size // 2, 2))
+            finer[::factor] = values
+            new = np.flatnonzero(np.arange(len(finer)) % factor)
+            finer[new] = _on_circle(deflated, decay, size, new)
             values = finer
 
     def tilted(self, k: Array) -> tuple[Array, Array]:
@@ -102,6 +115,7 @@ class DampedCircles:
         self.abscissa, self._function = -decay, function
         self._near, self._most = min(near, most), most
         self._tables: dict[int, Array] = {}
+        self._seams: dict[int, Array] = {}
         self._smooth = LaplaceInverter(lambda s: function(-s), -decay, rtol=_RTOL, max_terms=2048)
 
     def _circle(self, count: int, inside: float) -> Array:
@@ -109,8 +123,9 @@ class DampedCircles:
         size = 4 * count
         values = _on_circle(self._function, -self.abscissa - inside, size, np.arange(size // 2 + 1))
         table = _coefficients(values)
-        # The last coefficients bound both the rounding noise and what wraps around.
-        errors = 2 * np.abs(table[-8:]).max(axis=0) + 2 * EPS * np.abs(values).mean(axis=0)
+        # The quietest stretch near the end bounds both the noise and what wraps around.
+        errors = 4 * np.abs(table[-count:]).reshape(8, count // 8, -1).max(axis=1).min(axis=0)
+        errors += 2 * EPS * np.abs(values).mean(axis=0)
         growth = np.exp(np.minimum(inside * np.arange(count), 600))[:, None]
         return np.stack([table[:count] * growth, errors * growth])
 
@@ -129,21 +144,26 @@ class DampedCircles:
             self._tables[count] = best
         return self._tables[count]
 
-    def _roughness(self) -> Array:
-        """Return how far, relatively, the smooth part misses the last exact coefficients."""
-        while True:
-            k = self._near - np.unique(np.geomspace(1, self._near // 4, 60).astype(int))
-            exact, errors = self._table(self._near - 1)[:, k]
-            smooth, noise = self._smooth.tilted(k.astype(float))
-            misses = np.maximum(np.abs(smooth - exact) - 4 * (errors + noise), 0.0)
-            roughness = (misses / (np.abs(exact) + 1e-300)).max(axis=0)
-            if roughness[0] < 100 * _RTOL or 2 * self._near > self._most:
-                return roughness
+    def _roughness(self, last: float) -> Array:
+        """Extend the exact part until it holds ``last``, or the smooth part agrees with its end.
+
+        Return how far, relatively, the two differ there.
+        """
+        while last >= self._near:
+            if self._near not in self._seams:
+                k = self._near - np.unique(np.geomspace(1, self._near // 4, 60).astype(int))
+                exact, errors = self._table(self._near - 1)[:, k]
+                smooth, noise = self._smooth.tilted(k.astype(float))
+                misses = np.maximum(np.abs(smooth - exact) - 4 * (errors + noise), 0.0)
+                self._seams[self._near] = (misses / (np.abs(exact) + 1e-300)).max(axis=0)
+            if self._seams[self._near][0] < _PASSABLE or 2 * self._near > self._most:
+                return self._seams[self._near]
             self._near *= 2
+        return np.zeros(1)
 
     def tilted(self, k: Array) -> tuple[Array, Array]:
         """Return the coefficients and their errors, by (k, function)."""
-        roughness = self._roughness() if k.max() >= self._near else 0.0
+        roughness = self._roughness(k.max())
         near = k < self._near
         table = self._table(k[near].max(initial=0))
         found = np.empty((2, len(k), table.shape[2]))

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.special import erfc
 
 from smsm1._typing import EPS, Array
 
@@ -26,7 +25,8 @@ _PAIRS = 2**15
 
 def window(frequency: Array) -> Array:
     """Return the weight of each frequency, given as a share of the highest."""
-    return erfc(12 * (frequency - 0.5)) / 2
+    # Loading scipy.special would take longer than a small solve does.
+    return np.vectorize(math.erfc, otypes=[float])(12 * (frequency - 0.5)) / 2
 
 
 @cache

@@ -7,6 +7,7 @@ costs little more than a few points do.
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -18,9 +19,9 @@ from smsm1.numerics._stacks import chunks
 # Aliasing is e^-30 of the tilted function, and rounding is amplified by at most e^(30/8).
 _DAMPING = 30.0
 _PERIOD = 8.0
-_FIRST_TERMS = 512
-# The error is judged against a window that is this much shorter.
-_SHORTER = 0.75
+_TERMS_PER_TIME = 64
+# The error is judged against a second, shorter window.
+_SHARES = (1.0, 0.75)
 _MANY_KINKS = 400
 #: The share of f(t + P) that is added to f(t), where P is from 8 to 16 times t.
 ALIASING = math.exp(-_DAMPING)
@@ -36,13 +37,15 @@ class LaplaceInverter:
     abscissa
         The real part of the rightmost singularity. For a tail that decays like e^{-ηt} it is
         -η, and the tail then keeps its relative accuracy.
-    rtol, max_terms
-        The series is doubled in length until it settles to ``rtol`` or has ``max_terms`` terms.
+    rtol, atol, max_terms
+        The series is doubled in length until it settles to a tolerance or has ``max_terms`` terms.
     kinks
         Where a single function is not smooth. It is taken to be continuous from the right.
     ripple
         A frequency that must be resolved, and the t up to which it matters. A series that stops
         short of an isolated frequency would seem to have settled.
+    coarse
+        Halve the period and the number of terms, for a costly transform. It loses two digits.
     """
 
     def __init__(
@@ -51,13 +54,16 @@ class LaplaceInverter:
         abscissa: float = 0.0,
         *,
         rtol: float = 1e-11,
+        atol: float = 0.0,
         max_terms: int = 2**16,
         kinks: Kinks | None = None,
         ripple: tuple[float, float] = (0.0, 0.0),
+        coarse: bool = False,
     ) -> None:
+        self._period = _PERIOD / 2 if coarse else _PERIOD
         self.abscissa = abscissa
         self._transform = transform
-        self._rtol = rtol
+        self._rtol, self._atol = rtol, atol
         self._max_terms = max_terms
         self._kinks = kinks if kinks is not None and len(kinks.x) else None
         self._ripple = ripple
@@ -86,13 +92,13 @@ class LaplaceInverter:
     def _least_terms(self, octave: int) -> int:
         top = 2.0**octave
         needed = 3 * self._ripple[0] if top / 2 < self._ripple[1] else 0.0
-        lowest = 2 * np.pi / (_PERIOD * top)
+        first, lowest = _TERMS_PER_TIME * self._period, 2 * np.pi / (self._period * top)
         if self._kinks is not None and self._kinks.x[0] / 2 < top < 1e3 * self._kinks.x[-1]:
             count = int(np.diff(np.searchsorted(self._kinks.x, [top / 1e3, 2 * top]))[0])
             if count:
-                crowding = count / _MANY_KINKS * _FIRST_TERMS * lowest
+                crowding = count / _MANY_KINKS * first * lowest
                 needed = max(needed, -16 * self.abscissa, crowding)
-        wanted = min(max(needed / lowest, _FIRST_TERMS), self._max_terms)
+        wanted = min(max(needed / lowest, first), self._max_terms)
         return 1 << math.ceil(math.log2(wanted))
 
     def _settle(self, octave: int, t: Array, derivative: bool) -> Array:
@@ -108,14 +114,15 @@ class LaplaceInverter:
                 best = found
             # Of several functions, the first and largest set the scale for the small ones.
             size = np.abs(value) + 1e-4 * np.abs(value[:, :1])
-            unsettled = (change > np.maximum(self._rtol * size, 8 * noise)).any(axis=1)
+            floor = 8 * noise + self._atol / 2.0 ** (octave * derivative)
+            unsettled = (change > np.maximum(self._rtol * size, floor)).any(axis=1)
             terms *= 2
             pending = pending[unsettled & (terms <= self._max_terms)]
         return best
 
     def _sum(self, octave: int, terms: int, t: Array, derivative: bool) -> tuple[Array, ...]:
         """Return the sum, how far a shorter window moves it, and its rounding noise."""
-        period = _PERIOD * 2.0**octave
+        period = self._period * 2.0**octave
         k = np.arange(terms)
         line = self.abscissa + _DAMPING / period
         s = line + (2j * np.pi / period) * k
@@ -126,17 +133,21 @@ class LaplaceInverter:
             known = self._lines[octave] = np.concatenate([known, self._transform(s[len(known) :])])
         series = known[:terms].reshape(terms, -1) * (2 / period) * (s[:, None] if derivative else 1)
         series[0] /= 2
-        shares = np.array([1.0, _SHORTER])
-        weighted = series[:, None, :] * window(k[:, None] / (shares * terms))[:, :, None]
+        weighted = series[:, None, :] * _windows(terms)
         growth = np.exp(_DAMPING * t / period)[:, None]
         sums = _fourier_sums(weighted, t / period) * growth[:, None]
         noise = growth * 2 * EPS * np.abs(weighted[:, 0]).sum(axis=0)
         frequency = 2 * np.pi * terms / period
         if self._kinks is not None and frequency > -8 * self.abscissa:
             tilt = np.exp(np.minimum(-self.abscissa * t, 700))
-            for i, share in enumerate(shares):
+            for i, share in enumerate(_SHARES):
                 sums[:, i, 0] += tilt * self._kinks.missed(t, share * frequency, line, derivative)
         return sums[:, 0], np.abs(sums[:, 0] - sums[:, 1]), noise
+
+
+@cache
+def _windows(terms: int) -> Array:
+    return window(np.arange(terms)[:, None, None] / terms / np.array(_SHARES)[:, None])
 
 
 def _fourier_sums(coefficients: Array, turns: Array) -> Array:

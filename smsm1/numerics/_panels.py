@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.legendre import legint, legval
-from scipy.special import erfc
 
 from smsm1._errors import ConvergenceError
 from smsm1._typing import EPS, Array
 from smsm1.numerics import _boxes
 from smsm1.numerics._boxes import ANALYSIS, NODES, ORDER, WEIGHTS, Boxes
+from smsm1.numerics._kinks import window
 from smsm1.numerics._stacks import chunks, norms
 
 _MAX_PANELS = 20_000
@@ -64,8 +64,8 @@ class Panels:
         levels = self.levels[parent] - cut * int(math.log2(_PIECES))
         fine = Panels(levels, self.index[parent] * pieces[parent] + offset, values)
         position = np.ldexp(fine.nodes, -octave)[:, None]
-        far = np.where(position > 1, erfc(12 * (1.5 - position)) / 2, 0.0)
-        near, used = erfc(12 * (position - 1.5)) / 2, position[:, 0, 0] < 2
+        far = np.where(position > 1, window(2 - position), 0.0)
+        near, used = window(position - 1), position[:, 0, 0] < 2
         return Panels(levels[used], fine.index[used], (values * near)[used]), fine.like(
             values * far
         )
@@ -87,8 +87,7 @@ class Panels:
     def transform(self, s: Array) -> Array:
         """Return ∫ e^{-sx} f(x) dx, with the axes (function, point)."""
         result = np.empty((self.values.shape[1], len(s)), s.dtype)
-        # A box far wider than the bulk, which is near 1, would lose the digits of a small s.
-        levels = np.minimum(2 - np.frexp(np.maximum(np.abs(s), 1e-300))[1], 0) // 2 * 2
+        levels = (1 - np.frexp(np.maximum(np.abs(s), 1 / self.end))[1]) // 2 * 2
         for level in np.unique(levels).tolist():
             which = np.flatnonzero(levels == level)
             boxes = self._boxes_from(level)

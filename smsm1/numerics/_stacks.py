@@ -8,7 +8,10 @@ import numpy as np
 from smsm1._typing import Array
 
 _CONDITION = 300.0
-_TAYLOR = np.array([1 / math.factorial(j) for j in range(20)]).reshape(5, 4)
+# The Taylor polynomial of degree 20 in five groups, and the norm up to which it is exact.
+_TAYLOR = np.array([[1 / math.factorial(4 * i + j) for j in range(5)] for i in range(5)])
+_TAYLOR[:-1, -1] = 0.0
+_REACH = 1.55
 
 
 def chunks(count: int, cells_each: float, cells: int = 2**18) -> Iterator[slice]:
@@ -22,6 +25,13 @@ def norms(A: Array) -> Array:
     return np.abs(A).sum(axis=-1).max(axis=-1)
 
 
+def real_product(matrix: Array, values: Array) -> Array:
+    """Apply a real matrix along the first axis of real or complex values, in real arithmetic."""
+    flat = np.ascontiguousarray(values).reshape(len(values), -1).view(float)
+    product = matrix.reshape(-1, len(values)) @ flat
+    return product.view(values.dtype).reshape(*matrix.shape[:-1], *values.shape[1:])
+
+
 def exponentials(A: Array) -> Array:
     """Return e^A for a stack, by scaling and squaring a Taylor polynomial.
 
@@ -30,19 +40,17 @@ def exponentials(A: Array) -> Array:
     m = A.shape[-1]
     if m == 1:
         return np.exp(A)
-    squarings = np.maximum(np.frexp(norms(A) / 1.3)[1], 0)
-    powers = np.empty((3, *A.shape), A.dtype)
+    squarings = np.maximum(np.frexp(norms(A) / _REACH)[1], 0)
+    powers = np.empty((4, *A.shape), A.dtype)
     np.multiply(A, np.ldexp(1.0, -squarings)[:, None, None], out=powers[0])
-    np.matmul(powers[0], powers[0], out=powers[1])
-    np.matmul(powers[0], powers[1], out=powers[2])
-    fourth = powers[1] @ powers[1]
-    groups = (_TAYLOR[:, 1:] @ powers.reshape(3, -1).view(float)).view(A.dtype)
-    groups = groups.reshape(5, len(A), m * m)
-    groups[:, :, :: m + 1] += _TAYLOR[:, :1, None]
-    E = groups[4].reshape(A.shape)
-    for group in groups[3::-1]:
-        E = E @ fourth
-        E += group.reshape(A.shape)
+    for j in range(3):
+        np.matmul(powers[0], powers[j], out=powers[j + 1])
+    groups = real_product(_TAYLOR[:, 1:], powers)
+    groups.reshape(-1, len(A), m * m)[:, :, :: m + 1] += _TAYLOR[:, :1, None]
+    E, *lower = groups[::-1]
+    for group in lower:
+        E = E @ powers[3]
+        E += group
     for done in range(squarings.max()):
         if (more := squarings > done).all():
             E = E @ E

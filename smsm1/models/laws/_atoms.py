@@ -67,6 +67,8 @@ class Atoms(Law):
         return result
 
     def _matrix(self, A: Array) -> Array:
+        if len(self._values) == 1:
+            return exponentials(-self._values[0] * A)
         if len(self._values) <= 3:
             pairs = zip(self._values, self._weights, strict=True)
             return np.sum([weight * exponentials(-value * A) for value, weight in pairs], axis=0)

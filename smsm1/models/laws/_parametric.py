@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from smsm1._typing import Array
 from smsm1.distributions._base import finite_moment
@@ -47,6 +46,8 @@ class Gamma(Density):
         self._freeze(_shape=shape, _unit=mean, _abscissa=shape / mean)
 
     def _standard(self, name: str, y: Array) -> Array:
+        from scipy import special
+
         a = self._shape
         if name == "pdf":
             # Stirling's series for a log a - a - log Γ(a), whose terms cancel at a large shape.
@@ -102,6 +103,8 @@ class Lognormal(Density):
         self._freeze(_variance=math.log1p(scv), _unit=mean / math.sqrt(1 + scv), _abscissa=0.0)
 
     def _standard(self, name: str, y: Array) -> Array:
+        from scipy import special
+
         sigma = math.sqrt(self._variance)
         if name in ("ppf", "isf"):
             return np.exp((sigma if name == "ppf" else -sigma) * special.ndtri(y))
@@ -125,7 +128,7 @@ class Pareto(Density):
     _shape: float
 
     def __init__(self, shape: float, scale: float) -> None:
-        derivatives = tuple((-1) ** p * special.poch(shape, p + 1) for p in range(8))
+        derivatives = tuple(np.cumprod([shape, *(-shape - np.arange(1, 8))]))
         self._freeze(_shape=shape, _unit=scale, _support=(scale, math.inf), _abscissa=0.0)
         self._freeze(_ends=(derivatives, ()))
 

@@ -27,6 +27,22 @@ def _excess(problem: Problem, eta: float) -> float:
     return math.log(max(t * (left @ matrix).sum() / left.sum(), 1e-300))
 
 
+def _root(problem: Problem, kept: tuple[float, float], last: tuple[float, float]) -> float:
+    """Close a bracket by the Anderson–Björck rule. scipy.optimize takes longer just to load."""
+    (a, fa), (b, fb) = kept, last
+    while abs(b - a) > 2 * EPS * b and abs(fb) > EPS:
+        x = b - fb * (b - a) / (fb - fa)
+        if not min(a, b) < x < max(a, b) or _OVERFLOW in (fa, fb):
+            x = (a + b) / 2
+        value = _excess(problem, x)
+        if (value > 0) != (fb > 0):
+            a, fa = b, fb
+        elif fa != _OVERFLOW:
+            fa *= max(1 - value / fb, 0.5)
+        b, fb = x, value
+    return b
+
+
 def decay_rates(problem: Problem) -> tuple[float, float, bool]:
     """Return the workload's rate η, the queue length's log h(-η), and whether they are poles.
 
@@ -35,20 +51,10 @@ def decay_rates(problem: Problem) -> tuple[float, float, bool]:
     limit = problem.service._abscissa
     if not limit:
         return 0.0, 0.0, False
-    from scipy.optimize import brentq
-
     low, high = 0.0, min(1 / (problem.service.mean() * problem.sizes[-1]), limit / 2)
+    below = math.log(problem.load)
     while (value := _excess(problem, high)) < 0 and high < limit * (1 - 1e-12):
-        low, high = high, min(2 * high, (high + limit) / 2)
-    eta = high
-    if value >= 0:
-        eta = brentq(
-            lambda x: _excess(problem, x) if x else math.log(problem.load),
-            low,
-            high,
-            xtol=1e-300,
-            rtol=4 * EPS,
-            disp=False,
-        )
+        low, below, high = high, value, min(2 * high, (high + limit) / 2)
+    eta = _root(problem, (low, below), (high, value)) if value > 0 else high
     t = problem.service._remainders(np.array([-eta]))[1, 0]
     return eta, math.log1p(eta * t), value >= 0

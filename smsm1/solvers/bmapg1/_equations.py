@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smsm1.numerics._jets import Series
+from smsm1.numerics._stacks import real_product
 from smsm1.solvers.bmapg1._problem import Problem
 
 
@@ -28,10 +29,9 @@ def batches(problem: Problem, z: Series) -> Batches:
     """Evaluate the polynomials of the batch sizes, in time linear in the largest."""
     m, sizes = problem.phases, problem.sizes
     powers = z.powers(int(sizes[-1]))
-    sums = np.cumsum(powers.parts, axis=-1)
-    matrix = (sums[..., 0, sizes - 1] @ problem.blocks.reshape(len(sizes), -1)).reshape(
-        *sums.shape[:2], m, m
-    )
+    sums = np.cumsum(powers.parts.reshape(-1, sizes[-1]), axis=1).T[sizes - 1]
+    flat = real_product(problem.blocks.reshape(len(sizes), -1).T, sums)
+    matrix = np.ascontiguousarray(flat.T).reshape(*z.parts.shape[:2], m, m)
     parts = matrix, problem.pi[None] @ matrix, matrix.sum(axis=-1, keepdims=True)
     return Batches(*map(type(z), parts), powers @ problem.customers_beyond)
 
@@ -47,7 +47,8 @@ class Boundary:
 
     def _solve(self, M: Series, column: Series, *equations: tuple[Series, Series]) -> Series:
         """Return a row X for each pair (R, r), with X M = R and X ``column`` = r."""
-        j, scale = self.problem.pi.argmax(), self.problem.rate
+        j = self.problem.pi.argmax()
+        scale = self.problem.rate + np.abs(M.parts[0, :, j, j, None])
         M.parts[..., j] = scale * column.parts[..., 0]
         for R, r in equations:
             R.parts[..., j] = scale * r.parts[..., 0]

@@ -1,7 +1,7 @@
 """The queue lengths at an arbitrary time, at departures and at arrivals, from one inversion."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -36,14 +36,17 @@ class Lengths:
 
     def _in_chunks(self, function: Any, log_z: Array) -> Array:
         cells = self._problem.phases**2 + self._problem.sizes[-1] / 64
-        return np.concatenate([function(log_z[part]) for part in chunks(len(log_z), cells, 2**14)])
+        return np.concatenate([function(log_z[part]) for part in chunks(len(log_z), cells, 2**15)])
 
     def _outside(self, log_z: Array) -> Array:
         """Evaluate by Lucantoni's formulas as they stand, which is quickest away from z = 1."""
         problem, z, w = self._problem, np.exp(log_z), -np.expm1(log_z)[:, None]
-        A = self.state.transform(z)
-        row = solve_rows(self.state.boundary.idle @ A, z[:, None, None] * np.eye(len(A[0])) - A)
-        Y, X = -w * row[:, 0], (row @ problem.D(z))[:, 0] / problem.rate
+        D = problem.D(z)
+        A = problem.service._matrix_transform(-D)
+        start = -self.state.boundary.idle @ A
+        A.reshape(len(z), -1)[:, :: problem.phases + 1] -= z[:, None]
+        row = solve_rows(start, A)
+        Y, X = -w * row[:, 0], (row @ D)[:, 0] / problem.rate
         arriving = Y @ problem.batch_rates / (problem.pi @ problem.batch_rates)
         totals = np.column_stack([Y.sum(axis=1), X.sum(axis=1), arriving])
         return np.hstack([totals[:, :1], (1 - totals) / w, Y, X])
@@ -94,16 +97,17 @@ class Lengths:
         if not decay:
             return Refined(self._circles(0.0), self._parts)
         if pole and decay < _FAST_DECAY:
-            whole = GeometricTail.fit(
-                lambda log_z: self._in_chunks(self._outside, log_z), decay, *self._sizes
-            )
+            first, most = self._sizes
+            outside = partial(self._in_chunks, self._outside)
+            whole = GeometricTail.fit(outside, decay, first, min(most, max(32 * first, 2**14)))
             if whole:
                 return whole
         return self._circles(decay)
 
     def _parts(self) -> list[Inverter]:
-        parted = self.state.parted
-        return [Lengths(parted.light).inverter, self._circles(0.0, parted)] if parted else []
+        if (parted := self.state.parted) is None:
+            return []
+        return [Lengths(parted.light)._circles(parted.light.decay[1]), self._circles(0.0, parted)]
 
 
 class Length(CountSource):
@@ -122,6 +126,34 @@ class Length(CountSource):
     def decay_rate(self) -> float:
         return self._state.decay[1]
 
+    @cached_property
+    def _passing(self) -> Array:
+        """The departures, by (rest of the batch, phase), of customers who spend no time here.
+
+        X(z) has them leave the rest of their batch behind. But they are gone at the instant it
+        arrives, so they count as leaving no one.
+        """
+        problem, zero = self._problem, self._problem.service._atom
+        if not zero or self._which != DEPARTURES:
+            return np.zeros((1, problem.phases))
+        shares = np.zeros((problem.sizes[-1], problem.phases))
+        flows = self._state.boundary.idle @ problem.blocks / problem.rate
+        for size, flow in zip(problem.sizes, flows, strict=True):
+            shares[1:size] += zero ** np.arange(size - 1, 0, -1)[:, None] * flow
+        shares[0] = -shares.sum(axis=0)
+        return shares
+
+    @cached_property
+    def _passing_tail(self) -> Array:
+        return np.cumsum(np.append(self._passing[1:].sum(axis=1), 0.0)[::-1])[::-1]
+
+    def _passing_share(self, k: Array, kind: str) -> Array:
+        """Return what ``_passing`` adds to the scaled probabilities."""
+        table = self._passing_tail if kind == "sf" else self._problem.on_all_phases(self._passing)
+        index = np.minimum(k, len(table) - 1).astype(np.intp)
+        share = (table[index].T * np.exp(self.decay_rate * index) * (k == index)).T
+        return share.sum(axis=1) if kind == "pmf" else share
+
     def _pick(self, found: Array, kind: str) -> Array:
         problem, m = self._problem, self._problem.phases
         if kind == "sf":
@@ -136,12 +168,13 @@ class Length(CountSource):
         for part in chunks(len(k), 2 * self._problem.phases + 4, 2**21):
             values, errors = self._lengths.inverter.tilted(k[part])
             doubt = state.busy_error / self._problem.load + state.drift(self.decay_rate * k[part])
-            values = self._pick(values, kind)
+            values = self._pick(values, kind) - self._passing_share(k[part], kind)
             parts.append(np.stack([values, self._pick(errors, kind) + (abs(values.T) * doubt).T]))
         return np.concatenate(parts, axis=1)
 
     def tail_function(self, log_z: Array) -> Array:
-        return self._lengths.values(log_z)[:, 1 + self._which]
+        passing = np.polynomial.polynomial.polyval(np.exp(log_z), self._passing_tail)
+        return self._lengths.values(log_z)[:, 1 + self._which] - passing
 
     def moment(self, k: int) -> float:
         if k == 1 and self._which == ANY_TIME:
@@ -151,6 +184,7 @@ class Length(CountSource):
         if k not in self._moments:
             with np.errstate(over="ignore", invalid="ignore"):
                 value, error = length_moment(self._state, self._which, k)
+                value -= np.arange(float(len(self._passing))) ** k @ self._passing.sum(axis=1)
                 if self.decay_rate and not error <= 1e-3 * MOMENT_TOLERANCE * value:
                     value, error = min((value, error), self._summed(k), key=lambda pair: pair[1])
             value = checked_moment(finite_moment(value, k), error, k, self._problem.load)

@@ -78,15 +78,18 @@ class Problem:
 
     def D(self, z: Array, derivative: int = 0) -> Array:
         """Return D(z) = D0 + Σ D_k z^k, or a derivative of it, stacked over a vector z."""
-        factors = np.prod(self.sizes[:, None] - np.arange(float(derivative)), axis=1)
+        m, flat = self.phases, self.blocks.reshape(len(self.sizes), -1)
         exponents = np.maximum(self.sizes - derivative, 0)
-        flat = self.blocks.reshape(len(factors), -1) * factors[:, None]
-        values = np.empty((len(z), flat.shape[1]), np.result_type(z, float))
-        gaps, gap = np.unique(np.diff(exponents, prepend=0), return_inverse=True)
-        for part in chunks(len(z), len(factors)):
-            values[part] = np.cumprod((z[part, None] ** gaps)[:, gap], axis=1) @ flat
-        values = values.reshape(len(z), self.phases, self.phases)
-        return values if derivative else values + self.D0
+        if derivative:
+            flat = (
+                flat * np.prod(self.sizes[:, None] - np.arange(float(derivative)), axis=1)[:, None]
+            )
+        values = np.empty((len(z), m * m), np.result_type(z, float))
+        for part in chunks(len(z), len(exponents)):
+            np.matmul(_powers(z[part], exponents), flat, out=values[part])
+        if not derivative:
+            values += self.D0.ravel()
+        return values.reshape(len(z), m, m)
 
     @cached_property
     def larger(self) -> Array:
@@ -118,15 +121,19 @@ class Problem:
         """Return D[G] = D0 + Σ D_k G^k."""
         return self.D0 + self.batch_polynomial(G)
 
-    def A(self, z: Array) -> Array:
-        """Return A(z) = E[e^{D(z) X}], which counts the arrivals in a service, stacked over z."""
-        return self.service._matrix_transform(-self.D(z))
-
     def on_all_phases(self, values: Array) -> Array:
         """Widen the last axis to the phases that the user gave, with zeros at transient ones."""
         wide = np.zeros((*values.shape[:-1], len(self.arrivals.D0)), values.dtype)
         wide[..., self.arrivals._recurrent] = values
         return wide
+
+
+def _powers(z: Array, exponents: Array) -> Array:
+    """Return z^k by (point, exponent). Many exponents have few distinct steps between them."""
+    if len(exponents) <= 16:
+        return z[:, None] ** exponents
+    steps, which = np.unique(np.diff(exponents, prepend=0), return_inverse=True)
+    return np.cumprod((z[:, None] ** steps)[:, which], axis=1)
 
 
 def with_zero_row_sums(rates: Array) -> Array:

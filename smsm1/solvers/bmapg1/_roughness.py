@@ -20,12 +20,19 @@ _LATTICE_WORK = 4e7
 _SERIES_CELLS = 4e6
 
 
-def ripple(problem: Problem) -> tuple[float, float]:
-    """Return the frequency at which nearly equal services beat, and how far out that lasts."""
+def ripple(problem: Problem, known: Kinks | None) -> tuple[float, float]:
+    """Return the frequency at which nearly equal services beat, and how far out that lasts.
+
+    ``known`` are all the kinks. Where batches are rare they make up the whole ripple, and it is
+    enough to reach the frequency from which they are of use.
+    """
     mean, scv = problem.service.mean(), problem.service.scv()
+    if known and len(known.x):
+        rest = np.abs(known.jumps[:, -1]).max() * (known.rate * mean / (2 * math.pi)) ** ORDERS
+        if known.rate * mean < 2 and rest < 1e-11 * problem.load:
+            return 2 * known.rate, known.x[-1]
     peak = problem.batch_rates.max() * mean
-    services = 50 * problem.sizes[-1] / math.log1p((2 * math.pi / peak) ** 2)
-    # A single service of a heavy-tailed law says little of its bulk, which may still be narrow.
+    services = 50 * problem.sizes[-1] / math.log1p(min(2 * math.pi / peak, 1e100) ** 2)
     return 2 * math.pi / mean, mean * min(max(services, 8), 2 / min(scv + 1e-9, 1))
 
 
@@ -45,7 +52,7 @@ def kinks(problem: Problem, idle: Array, output: Array) -> tuple[Kinks, float, f
     series = _double_series(problem, idle, output, rate)
     if len(x) == 1 and jumps[0, 0] == 1:
         return _tidy(x * np.arange(len(series)), series, rate), math.inf, 0.0
-    step = _lattice_step(x) if jumps[:, 0].all() else 0.0
+    step = lattice_step(x) if jumps[:, 0].all() else 0.0
     if step:
         x, jumps, done, largest = _on_lattice(step, x, jumps[:, 0], series)
     else:
@@ -61,11 +68,10 @@ def _double_series(problem: Problem, idle: Array, output: Array, rate: float) ->
     series = np.zeros((len(output) + (orders - 1) * largest, ORDERS))
     rows = idle[None]
     for n in range(orders):
-        used = np.flatnonzero(rows.any(axis=1))
         if n:
             later = np.zeros((len(rows) + largest, m))
             for size, block in zip((0, *problem.sizes), (problem.D0, *problem.blocks), strict=True):
-                later[used + size] -= rows[used] @ block / rate
+                later[size : size + len(rows)] -= rows @ (block / rate)
             rows = later
         for row, column in zip(rows.T, output.T, strict=True):
             series[: len(rows) + len(output) - 1, n] += _convolve(row, column)
@@ -86,7 +92,7 @@ def _tidy(x: Array, jumps: Array, rate: float) -> Kinks:
     return Kinks(x[used], jumps[used], rate)
 
 
-def _lattice_step(x: Array) -> float:
+def lattice_step(x: Array) -> float:
     """Return a step of which every point is a whole multiple, or 0 if there is no coarse one."""
     cells = 1
     while cells <= _LATTICE_CELLS:
@@ -153,3 +159,6 @@ def _merged(x: Array, jumps: Array) -> tuple[Array, Array]:
     x = x[order]
     first = np.flatnonzero(np.diff(x, prepend=-1.0) > SAME_POINT / 2 * x)
     return x[first], np.add.reduceat(jumps[order], first)
+
+
+_lattice_step = lattice_step

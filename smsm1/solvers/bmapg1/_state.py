@@ -1,7 +1,6 @@
 """What the measures of one solved queue share."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -40,19 +39,15 @@ class State:
         g: Array,
         memory_limit: float,
         *,
-        g_error: float = 0.0,
+        busy: tuple[Array, float] | None = None,
         ladder: Ladder | None = None,
-        transform: Callable[[Array], Array] | None = None,
     ) -> None:
         self.problem, self.memory_limit, self.ladder = problem, memory_limit, ladder
-        self.transform = transform or problem.A
         idle = (1 - problem.load) * g
-        busy = ladder.busy if ladder else problem.pi - idle
-        self.boundary = Boundary(problem, idle[None], busy[None], problem.service.mean())
-        #: The absolute error of the probabilities of a busy server.
-        self.busy_error = (1 - problem.load) * g_error + 4 * EPS * (problem.phases > 1)
         if ladder:
-            self.busy_error = ladder.error * problem.load
+            busy = ladder.busy, ladder.error * problem.load
+        row, self.busy_error = busy or (problem.pi - idle, 4 * EPS)
+        self.boundary = Boundary(problem, idle[None], row[None], problem.service.mean())
 
     @classmethod
     def solved(cls, problem: Problem, memory_limit: float) -> "State":

@@ -1,7 +1,6 @@
 """Every stationary measure of a BMAP/G/1 queue, from the vector g."""
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 
 from smsm1._typing import EPS, Array
@@ -22,11 +21,10 @@ class Stationary(Measures):
 
     Parameters
     ----------
-    g, g_error
-        The probabilities of the phases while the server idles, and a bound on their summed error.
-    transform
-        Maps a vector of z, outside the unit circle, to the stack of A(z), in place of
-        ``problem.A``.
+    g
+        The probabilities of the phases while the server idles.
+    busy
+        P(busy; phase) and a bound on its summed error. By default it is π - (1 - ρ) g, to rounding.
     ladder
         The ladder heights, for a method that knows G. Moments then lose no digits to slow phases.
     """
@@ -36,14 +34,11 @@ class Stationary(Measures):
         problem: Problem,
         g: Array,
         options: Options,
-        transform: Callable[[Array], Array] | None = None,
         *,
-        g_error: float = 0.0,
+        busy: tuple[Array, float] | None = None,
         ladder: Ladder | None = None,
     ) -> None:
-        self._state = State(
-            problem, g, options.memory_limit, g_error=g_error, ladder=ladder, transform=transform
-        )
+        self._state = State(problem, g, options.memory_limit, busy=busy, ladder=ladder)
         self._waiting = Time(self._state, "waiting")
 
     def mean_error(self) -> float:

@@ -153,14 +153,15 @@ class Time(TimeSource):
 
     def _inverter(self, transform: Any, abscissa: float, sign: int) -> LaplaceInverter:
         """Invert a cdf if ``sign`` is 1, a tail if it is -1, and a smooth function if it is 0."""
-        rough = self._roughness[0]
+        rough, _, left_out = self._roughness
         return LaplaceInverter(
             transform,
             abscissa,
-            rtol=1e-10,
+            rtol=1e-10 if len(rough.x) < 10_000 else 1e-8,
+            atol=EPS if sign > 0 else 0.0,
             max_terms=2**17 if self._problem.phases <= 12 else 2**15,
             kinks=Kinks(rough.x, sign * rough.jumps, rough.rate) if sign else None,
-            ripple=ripple(self._problem) if sign else (0.0, 0.0),
+            ripple=ripple(self._problem, None if left_out else rough) if sign else (0.0, 0.0),
         )
 
     @cached_property
