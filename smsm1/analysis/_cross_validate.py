@@ -57,8 +57,9 @@ def cross_validate(
     """
     _choice.check_stable(queue)
     customers = None if customers is None else whole(customers, "customers", least=0)
+    limit = math.inf if time_limit == math.inf else positive(time_limit, "time_limit")
     seed = generator(rng)
-    opinions = _excused(queue, positive(min(time_limit, 1e200), "time_limit"))
+    opinions = _excused(queue, limit)
     solutions: dict[str, Solution] = {}
     with progress("Cross-validating", len(_choice.METHODS) * 2 + 1, "run") as advance:
         for method in _choice.METHODS:
@@ -108,7 +109,7 @@ def _solved(queue: BaseQueue, method: str, memory_limit: float) -> tuple[Opinion
         with collected():
             solution = _choice.solve(queue, method, memory_limit=memory_limit)
     except DECLINED as error:
-        statuses = {TooLargeError: "skipped", NotApplicableError: "not applicable"}
+        statuses: dict[type, str] = {TooLargeError: "skipped", NotApplicableError: "not applicable"}
         return Opinion(statuses.get(type(error), "failed"), str(error)), None
     error_estimate = solution.diagnostics.error_estimate
     return Opinion("agrees", "", {}, error_estimate, time.perf_counter() - started), solution

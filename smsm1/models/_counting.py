@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from smsm1._errors import ModelError
 from smsm1._limits import check_memory
 from smsm1._typing import Array, Values
-from smsm1.distributions._base import shaped
+from smsm1.distributions._base import real_points, shaped
 from smsm1.models._counting_block import BlockExponential
 from smsm1.models._counting_eigen import EigenvalueExpansion
 
@@ -72,14 +72,9 @@ def _prepared(
 
 
 def _windows(t: ArrayLike) -> Array:
-    try:
-        windows = np.asarray(t)
-    except ValueError:
-        windows = np.asarray(None)
-    if windows.dtype.kind not in "iuf":
-        raise ModelError(f"t must be a length of time or an array of them, not {t!r:.60}.")
+    windows = real_points(t)
     if not (windows >= 0).all():
         raise ModelError(
             f"t holds {windows[~(windows >= 0)].flat[0]:g}. Give lengths of time, zero or more."
         )
-    return windows.astype(float)
+    return windows

@@ -104,7 +104,7 @@ def test_defective_generator_is_refused_by_name(last):
 
 @pytest.mark.parametrize("t", [-1, [1, np.nan], "soon", [[1], [1, 2]], None, 1j])
 def test_bad_windows(t):
-    with pytest.raises(sm.ModelError, match="of time"):
+    with pytest.raises(sm.ModelError, match=r"of time|number"):
         BATCHES.count_moments(t)
 
 

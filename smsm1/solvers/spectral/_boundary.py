@@ -84,7 +84,8 @@ def boundary(
     """
     if not isinstance(method, str) or method not in _FINDERS:
         raise ModelError(f"There is no spectral method {method!r}. Use {' or '.join(_FINDERS)}.")
-    options = Options(memory_limit=positive(min(memory_limit, 1e200), "memory_limit"))
+    limit = np.inf if memory_limit == np.inf else positive(memory_limit, "memory_limit")
+    options = Options(memory_limit=limit)
     check_stable(queue)
     if reason := obstacle(queue):
         raise NotApplicableError(

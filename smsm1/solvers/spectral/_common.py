@@ -1,7 +1,5 @@
 """What the two spectral methods share: their limits, their refusals and their diagnostics."""
 
-from dataclasses import replace
-
 from smsm1._errors import NotApplicableError
 from smsm1._limits import check_memory
 from smsm1._typing import EPS
@@ -37,7 +35,7 @@ def checked_spectrum(
     """Return the spectrum of G, or refuse the queue by name."""
     m = problem.phases
     check_memory(
-        120.0 * m**3 + len(problem.sizes) * m * (32.0 * m + 120),
+        80.0 * m**3 + len(problem.sizes) * m * (32.0 * m + 120),
         f"The {method} method with {m:,} phases",
         "Use method='matrix-analytic', or raise memory_limit.",
         options.memory_limit,
@@ -57,20 +55,25 @@ class SpectralMeasures(Stationary):
     """Every measure, from the g of a spectrum."""
 
     def __init__(self, problem: Problem, spectrum: Spectrum, method: str, options: Options) -> None:
-        super().__init__(problem, spectrum.g, options)
+        largest = int(problem.sizes[-1])
+        check_memory(
+            48.0 * largest * (problem.phases + 1),
+            f"The {method} method with batches of up to {largest:,}",
+            "Count customers in larger units, or raise memory_limit.",
+            options.memory_limit,
+        )
         # π - (1 - ρ) g would cancel at a low load.
-        state, load = self._state, problem.load
-        busy = spectrum.shortfall + load * spectrum.g
-        state.boundary = replace(state.boundary, busy=busy[None])
-        state.busy_error = (1 - load) * spectrum.error + 4 * EPS * load
+        busy = spectrum.shortfall + problem.load * spectrum.g
+        error = (1 - problem.load) * spectrum.error + 4 * EPS * problem.load
+        super().__init__(problem, spectrum.g, options, busy=(busy, error))
         self._means = mean_measures(problem, spectrum)
         self.diagnostics = Diagnostics(
             method,
-            {"phases": problem.phases, "largest batch": int(problem.sizes[-1])},
+            {"phases": problem.phases, "largest batch": largest},
             spectrum.residual,
             float(self.mean_error()),
             # The whole tail scales with the chance of waiting.
-            float(state.busy_error / self._waiting.positive),
+            float(error / self._waiting.positive),
             spectrum.iterations,
         )
 

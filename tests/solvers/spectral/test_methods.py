@@ -149,5 +149,8 @@ def test_limits(method):
         sm.solve(sm.Queue(sm.erlang(151, mean=1), sm.deterministic(0.9)), method)
     with pytest.raises(sm.TooLargeError, match="memory_limit"):
         sm.solve(models.nishimura_1(), method, memory_limit=1e4)
+    huge = sm.Queue(models.bmap([[0]], {10**12: [[1]]}), sm.deterministic(1)).at_load(0.5)
+    with pytest.raises(sm.TooLargeError, match="batches of up to"):
+        sm.solve(huge, method)
     with pytest.raises(sm.NotApplicableError, match=r"independent service.*schur"):
         sm.solve(sm.Queue(sm.exponential(mean=1), models.sources(1)), method)
