@@ -22,6 +22,7 @@ BAND_TO_ERROR = 6.0
 # A period of six times the point keeps the growth of rounding below e^(30/6).
 _PERIOD = 6
 _DAMPING = 30.0
+_PROBES = 4
 _CELLS = 2**20
 
 
@@ -143,18 +144,20 @@ class Series:
         (values, band), size, noise = self._sum(0, windows, x)
         limit = np.maximum(self._tolerance * size, noise)[:, self._watched]
         unsettled = (np.abs(band[:, self._watched]) > limit).any(axis=1)
-        beyond = self._ripples[self._ripples > 0.7 * terms]
-        last = terms >= self._max_terms
-        if beyond.size and not exact and (last or not unsettled.all()):
-            ripple = self._probe(int(beyond[0]), terms, x)
-            if beyond[0] <= self._max_terms / 2 or self._line.length <= 2 * self._max_terms:
+        reach = min(terms, 8 * BLOCK)
+        centres = self._ripples[self._ripples > 0.7 * terms] if not exact else np.empty(0)
+        for _ in range(_PROBES):
+            if not centres.size or (unsettled.all() and terms < self._max_terms):
+                break
+            ripple = self._probe(int(centres[0]), reach, x)
+            if centres[0] <= self._max_terms / 2 or self._line.length <= 2 * self._max_terms:
                 unsettled |= (np.abs(ripple[:, self._watched]) > 10 * limit).any(axis=1)
-            band = band + ripple
+            band, centres = band + ripple, centres[np.abs(centres - centres[0]) > 0.6 * reach]
         return Sums(values, band, noise), unsettled
 
-    def _probe(self, centre: int, terms: int, x: Array) -> Array:
+    def _probe(self, centre: int, reach: int, x: Array) -> Array:
         """Return what the terms around ``centre`` would add."""
-        reach = min(terms, 8 * BLOCK, centre - centre % 2)
+        reach = min(reach, centre - centre % 2)
         side = _window(reach, reach // 2)
         window = np.concatenate([side[:0:-1], side])
         return self._sum(centre - reach + 1, window[:, None], x)[0][0]
@@ -178,9 +181,11 @@ class Series:
         for part in np.array_split(x, -(-len(x) * len(k) // _CELLS)):
             waves = np.exp(2j * np.pi / period * (np.outer(part, k) % period))
             parts.append((waves * windows.T[:, None, :]) @ values)
+        # The terms' rounding errors are independent, so they add in squares.
+        largest = noise.max(axis=0) + 1e-300
         growth = (2 / period * np.exp(self._line.damping * x / period))[:, None]
         return (
             growth * np.concatenate(parts, axis=1),
             growth * (windows[:, 0] @ np.abs(values)),
-            growth * (windows[:, 0] @ noise),
+            growth * 3 * largest * np.sqrt(windows[:, 0] ** 2 @ (noise / largest) ** 2),
         )

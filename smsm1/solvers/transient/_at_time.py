@@ -38,6 +38,13 @@ class AtTime(Inverted):
         """Return the transform in time of E[e^{-sX(t)}], with columns for s and then conj(s)."""
 
     @abstractmethod
+    def _modes(self, frequencies: Array) -> Array:
+        """Return the ξ for which E[e^{-iωX(t)}] turns like e^{ξt} while the server is busy.
+
+        A drifting queue makes each a ripple of its own, far from the first terms.
+        """
+
+    @abstractmethod
     def _exponents(self, theta: Array, growth: float) -> tuple[Array, Array]:
         """Return whether E[e^{θX(t)}] grows at most like e^{growth t}, and its log at the start."""
 
@@ -85,7 +92,8 @@ class AtTime(Inverted):
         values, noise = np.empty((len(s), 3), complex), np.zeros((len(s), 3))
         line, time = self._time_line(growth), np.array([self._time])
         for part in chunks(len(s), 1, _TOGETHER):
-            sums = self._emptiness.invert(line, self._in_time(s[part]), time, nested=True)
+            modes = np.append(self._modes(s[part].imag), self._modes(np.zeros(1)))
+            sums = self._emptiness.invert(line, self._in_time(s[part]), time, modes)
             (up, down), (band_up, band_down), noises = (each.reshape(2, -1) / 2 for each in sums)
             values[part] = np.column_stack([up + down.conj(), band_up, band_down.conj()])
             noise[part, 0] = noises.sum(axis=0)
@@ -111,8 +119,18 @@ class AtTime(Inverted):
             f"At Re s = {s.real.min():g} the transform is out of range. Keep Re s nearer to zero."
         )
 
-    def _moment(self, k: int) -> float:
-        return self._checked_moment(k, *self._estimated_moment(k))
+    def _estimated_variance(self) -> tuple[float, float]:
+        """Far from zero the moments cancel, but the modulus of E[e^{iωX}] ignores the mean."""
+        value, error = super()._estimated_variance()
+        if not 0 < 0.01 * TOLERANCE * value < error or self._estimated_moment(1)[0] ** 2 < value:
+            return value, error
+        steps = np.arange(1.0, 7.0)
+        frequencies = 0.07 * steps / math.sqrt(value + error)
+        values, errors = self._estimated_transform(1j * frequencies)
+        widths = -2 * np.log(np.abs(values)) / frequencies**2
+        best, rougher = (np.polyfit(steps[:n] ** 2, widths[:n], n - 1)[-1] for n in (6, 5))
+        other = best, abs(best - rougher) + 4 * errors.max() / frequencies[0] ** 2
+        return min((value, error), other, key=lambda estimate: estimate[1])
 
     def _estimated_moment(self, k: int) -> tuple[float, float]:
         """Try each way, cheapest first, until one is accurate."""
@@ -122,6 +140,10 @@ class AtTime(Inverted):
                 best = min(best, way(k), key=lambda estimate: estimate[1])
                 if best[1] <= 0.1 * TOLERANCE * abs(best[0]) < math.inf or not best[1]:
                     break
+            if math.isnan(best[0]):
+                raise TooLargeError(
+                    f"Moment {k} of {self._name} is out of reach here. Ask for quantiles."
+                )
             self._moments[k] = best
         return self._moments[k]
 

@@ -10,8 +10,9 @@ from smsm1._typing import MatrixLike
 from smsm1.models._queue import BaseQueue
 from smsm1.solvers.bmapg1._first_passage import first_passage
 from smsm1.solvers.transient._clearing import Backlog, ClearingCount, ClearingSteps, ClearingTime
-from smsm1.solvers.transient._estimated import DelayedTime, EstimatedCount, EstimatedTime
+from smsm1.solvers.transient._estimated import EstimatedCount, EstimatedTime
 from smsm1.solvers.transient._model import Model, Start, started
+from smsm1.solvers.transient._shifted import DelayedTime
 from smsm1.solvers.transient._tabulated import TabulatedCount
 
 
@@ -54,7 +55,7 @@ class BusyPeriods:
         count = 0 if customers is None else customers
         model, start = started(self._queue, self._model, count, workload, phase)
         if not (start.customers or start.warmup):
-            return DelayedTime(TabulatedCount(0, np.ones(1), 0.0), 0.0)
+            return DelayedTime(TabulatedCount(0, np.ones(1), 0.0, "the time to drain"), 0.0)
         return _time_to_clear(model, Backlog(start), "the time to drain")
 
 

@@ -127,15 +127,16 @@ class _Clearing(Inverted):
             values[part] = self._backlog.transform(self._model, G).sum(axis=1)
         return values
 
-    def _moment(self, k: int) -> float:
+    def _estimated_moment(self, k: int) -> tuple[float, float]:
         if math.isinf(self._model.service.moment(k)):
-            return math.inf
+            return math.inf, 0.0
         G, scale, error = self._expansion.series(k)
         if self._counting and self._backlog.start.customers:
             G = G @ exponentials(np.eye(len(G), k=self._model.phases)[None] / -scale)[0]
-        row = self._backlog.transform(self._model, G[None])[0]
-        value = moment_from(row[-self._model.phases :].sum(), k, scale)
-        return self._checked_moment(k, value, error * value)
+        series = self._backlog.transform(self._model, G[None]).reshape(k + 1, -1).sum(axis=1)
+        # A high power of G leaves the total a little off 1.
+        value = moment_from(series[k] / series[0], k, scale)
+        return value, error * value if value < math.inf else 0.0
 
 
 class ClearingTime(_Clearing, EstimatedTime):

@@ -18,6 +18,7 @@ from smsm1.solvers.transient._estimated import Estimate, whole_steps
 from smsm1.solvers.transient._means import arrived_by
 from smsm1.solvers.transient._model import Model, Start
 from smsm1.solvers.transient._tabulated import TabulatedCount, TabulatedWorkload, tails
+from smsm1.solvers.transient._tilts import Curve
 
 _NODES = (12, 16, 24, 32, 48, 64, 128, 256)
 # The work allowed for one walk, in numbers handled. Each step counts for at least _STEP_COST.
@@ -46,7 +47,8 @@ class _State(NamedTuple):
 class _Walk:
     """The recursion, for several offsets within a period at once: a row for each."""
 
-    def __init__(self, first: Counts, one_period: Counts) -> None:
+    def __init__(self, first: Counts, one_period: Counts, relaxation: float) -> None:
+        self._relaxation = relaxation
         self._powers = [one_period]
         self._known = {0: _State(first, np.zeros(first.masses.shape[1]), 0, 0)}
         self._settled = self._out_of_reach = np.inf
@@ -58,9 +60,10 @@ class _Walk:
         state, work = self._known[now], 0
         with progress("Stepping", period - now, "service") as advance:
             while now < min(period, self._settled):
-                work += state.counts.masses.size + _STEP_COST
-                if work > _BUDGET:
-                    self._out_of_reach = now
+                cost = state.counts.masses.size + _STEP_COST
+                ahead = 0 if state.counts.first else min(period - now, self._relaxation - now)
+                if (work := work + cost) + max(ahead, 0) * cost > _BUDGET:
+                    self._out_of_reach = period
                     raise TooManySteps
                 # While the server cannot run out of work, many periods are taken at once.
                 power = max(min(state.counts.first, period - now), 1).bit_length() - 1
@@ -104,10 +107,13 @@ def _at_start(model: Model, start: Start) -> Counts:
     return present @ _within(model, start.warmup) if start.warmup else present
 
 
-def present_at_start(model: Model, start: Start) -> TabulatedCount:
+def present_at_start(model: Model, start: Start, name: str) -> TabulatedCount:
     """Return the law of the number present when the clock starts, whatever the service."""
-    counts, error = _at_start(model, start), 20 * EPS * (1 + model.speed * start.warmup)
-    return TabulatedCount(counts.first, counts.masses.sum(axis=(1, 2)), error)
+    counts, error = (
+        _at_start(model, start),
+        20 * EPS * (1 + model.speed * start.warmup) * (start.warmup > 0),
+    )
+    return TabulatedCount(counts.first, counts.masses.sum(axis=(1, 2)), error, name)
 
 
 class ConstantService:
@@ -121,7 +127,15 @@ class ConstantService:
         """Start a walk from the arrivals within some offsets of the first period."""
         present, one_period = self._ends
         first = Counts(present.first, present.masses[:, None]) @ offsets
-        return _Walk(Counts(first.first, first.masses[:, :, 0]), one_period)
+        return _Walk(Counts(first.first, first.masses[:, :, 0]), one_period, self._relaxation)
+
+    @cached_property
+    def _relaxation(self) -> float:
+        """About how many steps it takes to settle, or in overload to stay busy for good."""
+        model = self._model
+        if model.load < 1:
+            return 25 / max(Curve(model, counting=True).tilts(2).rate[-1], 1e-300)
+        return 50 / max(model.load - 1, 1e-100) ** 2
 
     @cached_property
     def _ends(self) -> tuple[Counts, Counts]:
@@ -160,7 +174,7 @@ class ConstantService:
         period, offset = self._split(t)
         state = self._walk(arrivals_within(self._model, np.array([offset]))).at(period)
         masses = state.counts.masses.sum(axis=(1, 2))
-        return TabulatedCount(state.counts.first, masses, self._error(state))
+        return TabulatedCount(state.counts.first, masses, self._error(state), "the queue length")
 
     def workload(self, t: float) -> TabulatedWorkload:
         """V(t) ≤ jd + v just when at most j of those who came by t are left at t + v.

@@ -26,14 +26,19 @@ class Emptiness:
         self.plan, self.nested_plan = Plan(model), Plan(model, nested=True)
         self._blocks: dict[tuple[Line, int], Terms] = {}
 
-    def invert(self, line: Line, transform: InTime, times: Array, *, nested: bool = False) -> Sums:
-        """Invert, at times of the line's octave, a transform that is built on p₀."""
+    def invert(
+        self, line: Line, transform: InTime, times: Array, modes: Array | None = None
+    ) -> Sums:
+        """Invert, at times of the line's octave, a transform that is built on p₀.
+
+        A nested inversion gives its ``modes``; see ``Plan.for_times``.
+        """
 
         def terms(block: int) -> Terms:
             return transform(line.nodes(block), self._block(line, block))
 
-        plan = self.nested_plan if nested else self.plan
-        return Series(line, terms, *plan.for_times(line))(times)
+        plan = self.plan if modes is None else self.nested_plan
+        return Series(line, terms, *plan.for_times(line, modes))(times)
 
     def first(self, line: Line) -> tuple[Array, Terms]:
         """Return the line's one real node, and p₀ there."""

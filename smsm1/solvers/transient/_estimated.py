@@ -1,6 +1,5 @@
 """Distributions whose every value comes with an estimate of its error."""
 
-import math
 from abc import abstractmethod
 from typing import Literal, TypeAlias
 
@@ -55,7 +54,7 @@ class Estimated(Distribution):
     def _checked(self, kind: Kind, x: Array) -> Array:
         values, errors = self._estimate(kind, x)
         if kind == "density" and isinstance(self, ContinuousDistribution):
-            allowed = 100 * TOLERANCE * (np.abs(values) + 1 / np.clip(x, 1e-300, self._unit))
+            allowed = 100 * TOLERANCE * (np.abs(values) + 1 / self._unit)
             check(f"The density of {self._name}", x, errors, allowed)
             return np.maximum(values, 0.0)
         check(f"The distribution of {self._name}", x, errors, TOLERANCE)
@@ -91,11 +90,11 @@ class Estimated(Distribution):
                 "error_estimate(x) tells how small a probability can be resolved."
             )
 
-    def _checked_moment(self, k: int, value: float, error: float) -> float:
+    def _checked_moment(self, k: int, value: float, error: float, what: str = "") -> float:
         if not error <= TOLERANCE * (abs(value) + (1e-3 * self._unit) ** k):
             warn(
-                f"Moment {k} of {self._name} may be off by {error:.1e}, of {value:.6g}. "
-                "Ask for a lower order, or for quantiles."
+                f"{what or f'Moment {k}'} of {self._name} is {value:.6g}, and may be off by "
+                f"{error:.1e}. Quantiles keep more digits."
             )
         return max(value, 0.0)
 
@@ -142,52 +141,3 @@ def whole_steps(x: Array, step: float, start: float = 0.0) -> tuple[Array, Array
     """Split x - start into whole steps and a rest. A point within rounding of a step is on it."""
     steps = np.floor((x - start + 1e-14 * np.maximum(x, abs(start))) / step)
     return steps, np.clip(x - start - steps * step, 0.0, step)
-
-
-class DelayedTime(EstimatedTime):
-    """The distribution of delay + step × X, for a time or a count X."""
-
-    def __init__(self, inner: Estimated, delay: float, step: float = 1.0) -> None:
-        self._inner, self._delay, self._step = inner, delay, step
-        self._name, self._unit = inner._name, inner._unit * step
-
-    @property
-    def decay_rate(self) -> float:
-        """The η for which the tail falls like e^{-ηx}; 0 for a heavy tail."""
-        return self._inner.decay_rate / self._step
-
-    def _inner_points(self, x: Array) -> Array:
-        if isinstance(self._inner, DiscreteDistribution):
-            return whole_steps(x, self._step, self._delay)[0]
-        return (x - self._delay) / self._step
-
-    def _estimate(self, kind: Kind, x: Array) -> Estimate:
-        values, errors = np.full(len(x), float(kind == "sf")), np.zeros(len(x))
-        y = self._inner_points(x)
-        only_atoms = kind == "density" and isinstance(self._inner, DiscreteDistribution)
-        if (y >= 0).any() and not only_atoms:
-            values[y >= 0], errors[y >= 0] = self._inner._estimate(kind, y[y >= 0])
-        scale = self._step if kind == "density" else 1.0
-        return values / scale, errors / scale
-
-    def _logsf(self, x: Array) -> Array:
-        return self._inner.logsf(self._inner_points(x))
-
-    def _quantile(self, below: Array, above: Array) -> Array:
-        return self._delay + self._step * self._inner._quantile(below, above)
-
-    def _moment(self, k: int) -> float:
-        orders = range(k + 1) if self._delay else [k]
-        delay, step = np.float64(self._delay), np.float64(self._step)
-        with np.errstate(over="ignore"):
-            return sum(
-                math.comb(k, j) * delay ** (k - j) * step**j * self._inner.moment(j)
-                for j in reversed(orders)
-            )
-
-    def var(self) -> float:
-        """Return the variance."""
-        return self._step**2 * self._inner.var()
-
-    def _laplace(self, s: Array) -> Array:
-        return np.exp(-s * self._delay) * self._inner._laplace(s * self._step)

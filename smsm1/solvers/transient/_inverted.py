@@ -35,6 +35,24 @@ class Inverted(Estimated):
     @abstractmethod
     def _effort(self, line: Line) -> Effort: ...
 
+    @abstractmethod
+    def _estimated_moment(self, k: int) -> tuple[float, float]:
+        """Return a moment and its error."""
+
+    def _moment(self, k: int) -> float:
+        return self._checked_moment(k, *self._estimated_moment(k))
+
+    def _estimated_variance(self) -> tuple[float, float]:
+        second, error = self._estimated_moment(2)
+        if math.isinf(second):
+            return second, error
+        mean, mean_error = self._estimated_moment(1)
+        return second - mean**2, error + 2 * mean * mean_error
+
+    def var(self) -> float:
+        """Return the variance."""
+        return float(self._checked_moment(2, *self._estimated_variance(), "The variance"))
+
     def _at_zero(self) -> tuple[float, float]:
         """Return the atom of a time at zero, and its error."""
         raise NotImplementedError
@@ -53,10 +71,10 @@ class Inverted(Estimated):
         if (line, block) not in self._blocks:
             self._blocks[line, block] = self._transform(line, block)
         values, noise = self._blocks[line, block]
+        one = math.exp(-self._log_scale(line)) * np.eye(1, values.shape[1])
         if kind == "density":
-            return Terms(values, noise)
+            return Terms(values if self._lattice else values - self._at_zero()[0] * one, noise)
         if kind == "sf":
-            one = math.exp(-self._log_scale(line)) * np.eye(1, values.shape[1])
             values, noise = one - values, noise + EPS * one
         s = line.nodes(block)[:, None]
         divisor = -np.expm1(-s) if self._lattice else s
@@ -91,7 +109,7 @@ class Inverted(Estimated):
             groups = np.maximum(groups, np.clip(groups.max(), *_SHORT_OCTAVES))
         else:
             x = np.maximum(x, (1e-100 if kind != "density" else 0.0) * self._unit)
-            x = np.where(x > 0, x, 1e-9 * self._unit)
+            x = np.where(x > 0, x, 1e-6 * self._unit)
             groups = octaves(x)
         abscissas = self._abscissas(x)
         for octave, abscissa in set(

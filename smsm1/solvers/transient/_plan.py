@@ -90,9 +90,12 @@ class Plan:
         own = _peaks(lambda frequencies: self._transform(frequencies).real, grid)
         if model.span:
             own = np.append(own, 2 * np.pi / model.span)
-        frequencies = np.concatenate([own, angles / model.unit])
-        spread = -np.log(np.abs(self._transform(frequencies)).clip(1e-300))
-        return frequencies, spread + np.concatenate([np.zeros(len(own)), losses])
+        # The ripples of the count appear on both sides of each of the service's own.
+        sides = np.concatenate([[0.0], angles, -angles]) / model.unit
+        frequencies = np.abs(np.add.outer(np.append(0.0, own), sides))
+        spread = -np.log(np.abs(self._transform(frequencies.ravel())).clip(1e-300))
+        losses = np.tile(np.concatenate([[0.0], losses, losses]), len(frequencies))
+        return frequencies.ravel(), spread + losses
 
     @cached_property
     def _phase_modes(self) -> Array:
@@ -111,10 +114,13 @@ class Plan:
         arrived = max(2.0 ** (line.octave - 1) - backlog, 0.0)
         return self._effort(arrived, _strongest(angles, losses * arrived), rough=False)
 
-    def for_times(self, line: Line) -> Effort:
-        """Return the effort for a time or an amount of work."""
+    def for_times(self, line: Line, modes: Array | None = None) -> Effort:
+        """Return the effort for a time or an amount of work.
+
+        The function has a term in e^{mode t} for each of the ``modes``, by default the phases'.
+        """
         time = 2.0 ** (line.octave - 1)
-        services, modes = time / self._model.unit, self._phase_modes
+        services, modes = time / self._model.unit, self._phase_modes if modes is None else modes
         frequencies, losses = np.abs(modes.imag), -modes.real * time
         if services > _FEW or self._model.service._breaks(1)[0].size:
             more, per_service = self._work_ripples

@@ -1,20 +1,36 @@
 """The queue length at one time (Lucantoni, "The BMAP/G/1 queue: a tutorial", 5.4.3)."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from smsm1._errors import TooLargeError
 from smsm1._typing import EPS, Array
 from smsm1.numerics._bromwich import Line, Terms
 from smsm1.solvers.transient._at_time import AtTime
-from smsm1.solvers.transient._emptiness import InTime
+from smsm1.solvers.transient._emptiness import Emptiness, InTime
 from smsm1.solvers.transient._estimated import EstimatedCount
 from smsm1.solvers.transient._means import inverted_curves
 from smsm1.solvers.transient._plan import Effort
+from smsm1.solvers.transient._shifted import RaisedCount
 
+_SMALL_BACKLOG = 100
 _MOST_AMPLIFICATION = 1e4
 _MOST_SUMMED = 2**18
+
+
+def queue_length_at(emptiness: Emptiness, time: float) -> EstimatedCount:
+    """Return the queue length, setting aside the part of a backlog that is surely still waiting."""
+    model, start = emptiness.model, emptiness.start
+    if start.customers > _SMALL_BACKLOG:
+        # By Chernoff's bound, this many services outlast the time but for a chance of e^-40.
+        theta = np.ldexp(1 / model.unit, np.arange(-20, 4))
+        reached = ((theta * time + 40) / -np.log(model.grown(-theta).clip(1e-300))).min()
+        if 2 * reached < start.customers:
+            fewer = replace(start, customers=math.ceil(reached))
+            rest = QueueLengthAt(Emptiness(model, fewer), time)
+            return RaisedCount(rest, start.customers - fewer.customers)
+    return QueueLengthAt(emptiness, time)
 
 
 class QueueLengthAt(AtTime, EstimatedCount):
@@ -34,6 +50,12 @@ class QueueLengthAt(AtTime, EstimatedCount):
         arrivals = self._model.growth(np.exp(theta))
         slow = self._model.grown(arrivals - growth) <= np.exp(theta)
         return slow, self._start.customers * theta + self._start.warmup * arrivals
+
+    def _modes(self, frequencies: Array) -> Array:
+        # Departures add the root of h(ξ) = z, here to second order and on the slow side.
+        model, angles = self._model, frequencies[:, None]
+        departures = (1j * angles - min(1.0, model.service.scv()) * angles**2 / 2) / model.unit
+        return np.linalg.eigvals(model.D(np.exp(-1j * frequencies))) + departures
 
     def _in_time(self, s: Array) -> InTime:
         """With A = h(ξI - D(z)): (z f(z) (I - A)(ξI - D(z))⁻¹ + (z - 1) p₀ A) (zI - A)⁻¹ e."""
@@ -99,12 +121,7 @@ class QueueLengthAt(AtTime, EstimatedCount):
 
     def _truncated_moment(self, k: int, end: float) -> tuple[float, float]:
         if end > _MOST_SUMMED:
-            if k == 1:
-                return math.nan, math.inf
-            raise TooLargeError(
-                f"Moment {k} would be a sum over {end:,.0f} queue lengths, and the limit is "
-                f"{_MOST_SUMMED:,}. Ask for quantiles, or for the moments of the workload."
-            )
+            return math.nan, math.inf
         counts = np.arange(round(end) + 1.0)
         tail, errors = self._estimate("sf", counts[:-1])
         weights = np.diff(counts**k)

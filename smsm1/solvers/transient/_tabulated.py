@@ -45,9 +45,8 @@ class _Table(Estimated):
 class TabulatedCount(_Table, EstimatedCount):
     """A count with the given masses at ``first``, ``first + 1``, ..."""
 
-    _name = "the queue length"
-
-    def __init__(self, first: int, masses: Array, error: float) -> None:
+    def __init__(self, first: int, masses: Array, error: float, name: str) -> None:
+        self._name = name
         self._first, self._error, self._end = first, error, first + len(masses) - 1
         masses = np.pad(np.maximum(masses, 0.0), 1)
         self._counts = first - 1.0 + np.arange(len(masses))

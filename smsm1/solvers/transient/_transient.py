@@ -18,7 +18,6 @@ from smsm1.solvers.transient._deterministic import ConstantService, TooManySteps
 from smsm1.solvers.transient._emptiness import Emptiness
 from smsm1.solvers.transient._estimated import (
     TOLERANCE,
-    DelayedTime,
     Estimate,
     EstimatedCount,
     EstimatedTime,
@@ -26,7 +25,8 @@ from smsm1.solvers.transient._estimated import (
 )
 from smsm1.solvers.transient._means import arrived_by, inverted_curves
 from smsm1.solvers.transient._model import Model, Start, started
-from smsm1.solvers.transient._queue_length import QueueLengthAt
+from smsm1.solvers.transient._queue_length import QueueLengthAt, queue_length_at
+from smsm1.solvers.transient._shifted import DelayedTime
 from smsm1.solvers.transient._workload import WorkloadAt
 
 if TYPE_CHECKING:
@@ -87,14 +87,15 @@ class Transient:
         """
         time = self._time(t)
         if not (clock := self._clock(time)) > 0:
-            customers = 1 if clock < 0 else self._start.customers
-            return present_at_start(self._model, Start(self._start.phase, customers, time))
+            start = self._so_far(time)
+            start = replace(start, customers=1) if clock < 0 else start
+            return present_at_start(self._model, start, QueueLengthAt._name)
         try:
             if self._exact:
                 return self._exact.queue_length(clock)
         except TooManySteps:
             pass
-        return QueueLengthAt(self._emptiness, clock)
+        return queue_length_at(self._emptiness, clock)
 
     def workload(self, t: float) -> EstimatedTime:
         """Return the distribution of the unfinished work at one time.
@@ -103,11 +104,10 @@ class Transient:
         """
         time, model = self._time(t), self._model
         if not (clock := self._clock(time)) > 0:
-            start = replace(self._start, warmup=time if self._start.warmup else 0.0)
-            if self._exact:
-                work = DelayedTime(present_at_start(model, start), -clock, model.unit)
-                work._name = WorkloadAt._name
-                return work
+            start = self._so_far(time)
+            if self._exact or not (start.customers or start.warmup):
+                present = present_at_start(model, start, WorkloadAt._name)
+                return DelayedTime(present, 0.0 - clock, model.unit)
             since = WorkloadAt(Emptiness(model, start), 0.0, (start.all_vanish(model), EPS))
             return DelayedTime(since, -clock) if clock else since
         try:
@@ -158,6 +158,10 @@ class Transient:
         """Return the time since the starting work was done, and 0 within rounding of that."""
         clock = time - self._start.warmup
         return clock * (np.abs(clock) > max(4 * EPS * self._start.warmup, 1e-60 * self._model.unit))
+
+    def _so_far(self, time: float) -> Start:
+        """Return the start with its warmup cut short at this time."""
+        return replace(self._start, warmup=min(time, self._start.warmup))
 
     def _curve(self, column: int, t: ArrayLike) -> Values:
         times = self._times(t)

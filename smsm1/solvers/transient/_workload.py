@@ -41,6 +41,10 @@ class WorkloadAt(AtTime, EstimatedTime):
         size = self._start.customers * np.log(service) + self._start.warmup * arrivals
         return arrivals - theta <= growth, size
 
+    def _modes(self, frequencies: Array) -> Array:
+        D = self._model.D(self._model.service._transform(1j * frequencies))
+        return np.linalg.eigvals(D) + 1j * frequencies[:, None]
+
     def _starting(self, s: Array) -> tuple[Array, Array]:
         """Return the rows f(s) of the starting work, and D(h(s))."""
         h = self._model.service._transform(s)
@@ -82,8 +86,6 @@ class WorkloadAt(AtTime, EstimatedTime):
         return transform
 
     def _direct_moment(self, k: int) -> tuple[float, float]:
-        if not (self._time or self._start.customers or self._start.warmup):
-            return 0.0, 0.0
         if math.isinf(self._model.service.moment(k)):
             return math.inf, 0.0
         if not self._time:
