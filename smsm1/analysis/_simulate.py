@@ -16,7 +16,7 @@ from smsm1.models._dependent import JointQueue, MarkedQueue
 from smsm1.models._queue import BaseQueue, as_queue
 
 # The path, what is derived from it, and the sorted copies for the quantiles of a few measures.
-_BYTES_PER_CUSTOMER = 80
+_BYTES_PER_CUSTOMER = 100
 _MAX_CUSTOMERS = 2**31 - 1
 
 
@@ -42,7 +42,7 @@ def simulate(
         Customers that are run first and not measured: by default a twentieth as many, and none
         if the queue is overloaded.
     memory_limit : float
-        The bytes that the run may use, at 80 a customer. The default allows 50 million.
+        The bytes that the run may use, at 100 a customer. The default allows 40 million.
 
     Warns
     -----

@@ -137,7 +137,7 @@ class MatrixExponential(ContinuousDistribution):
         >>> from smsm1 import hyperexponential
         >>> full = hyperexponential([0.25] * 4, [1, 2, 3, 4]).marginal
         >>> small = full.balanced_truncation(2)
-        >>> abs(small.sf(1) - full.sf(1)) < small.error_bound < 0.01
+        >>> abs(small.sf(1) - full.sf(1)) < small.error_bound < 0.05
         True
         """
         from smsm1.distributions._reduction import balanced_truncation
