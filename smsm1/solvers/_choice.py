@@ -22,7 +22,7 @@ from smsm1.models._queue import BaseQueue, as_queue
 from smsm1.models._rational import RationalProcess
 from smsm1.solvers._measures import Diagnostics, Measures, Options
 from smsm1.solvers._solution import Solution
-from smsm1.solvers.feedback._cost import by_cost
+from smsm1.solvers.feedback._cost import PATIENCE, by_cost
 
 # Each method is a module with ``obstacle`` and ``solve``, imported when it is first needed.
 _MODULES = {
@@ -37,8 +37,6 @@ _MODULES = {
 METHODS = tuple(_MODULES)
 # High moments and the far tail may lose this much more than the mean before ``auto`` moves on.
 _TAIL_ALLOWANCE = 100.0
-# Seconds that ``auto`` spends on a method that can gain only a digit or two.
-_PATIENCE = 10.0
 
 
 class _Method(Protocol):
@@ -174,7 +172,7 @@ def _worth_trying(
     if "doubling" in candidates and name != "doubling":
         return False  # what costs one subtracting method its digits costs the others theirs
     # Rounding the data already costs eps / (1 - load), whatever the method.
-    return seconds < _PATIENCE or _shortfall(best) > 1e3 * EPS / (1 - queue.load)
+    return seconds < PATIENCE or _shortfall(best) > 1e3 * EPS / (1 - queue.load)
 
 
 def _remedy(queue: BaseQueue) -> str:

@@ -10,6 +10,8 @@ from smsm1.solvers.feedback._interconnection import Interconnection
 
 # BLAS runs matrices of at most this order on one thread anyway.
 _TINY = 24
+#: Seconds that are spent unasked on a method that may gain only a few digits.
+PATIENCE = 10.0
 
 
 def seconds(system: Interconnection, method: str) -> float:

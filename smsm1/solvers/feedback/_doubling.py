@@ -4,9 +4,8 @@ It finds the minimal solution Ψ of A_BB Ψ + Ψ A_AA + Ψ A_AB Ψ + A_BA = 0: f
 the gap mode in which the level first comes back. Every matrix is a table of probabilities and
 nothing is subtracted, so each entry keeps its relative accuracy however stiff the model is.
 
-Sources: Guo, Lin and Xu, "A structure-preserving doubling algorithm for nonsymmetric algebraic
-Riccati equation"; Nguyen and Poloni, "Componentwise accurate fluid queue computations using
-doubling algorithms".
+Source: Nguyen and Poloni, "Componentwise accurate fluid queue computations using doubling
+algorithms".
 """
 
 from typing import NamedTuple

@@ -1,19 +1,23 @@
 """The stationary level of the loop, from which every measure is read."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from smsm1._errors import ConvergenceError, TooLargeError, warn
 from smsm1._limits import check_memory
 from smsm1._typing import Array
 from smsm1.distributions._discrete import DiscreteDistribution
 from smsm1.distributions._flow import Flow
 from smsm1.distributions._matrix_exponential import MatrixExponential
+from smsm1.models._dependent import MarkedQueue
 from smsm1.numerics._operators import total
-from smsm1.solvers._measures import ClassSolution, Diagnostics, Measures, Options
+from smsm1.solvers._measures import ClassSolution, Diagnostics, Measures, Options, trusted_digits
+from smsm1.solvers.feedback._cost import PATIENCE, seconds
 from smsm1.solvers.feedback._interconnection import Interconnection
 
 _Rates = tuple[Array | None, Array | None]
@@ -77,28 +81,67 @@ class Level(Measures):
 
     def batch_waiting(self) -> MatrixExponential:
         ones = np.ones(self.system.n)
-        return self._seen_at(
-            self._batch_rates, ones / (self.system.time_down @ (self.system.A.H @ ones))
+        share = self.system.time_down @ (self.system.A.H @ ones)
+        return self._of_share(
+            share,
+            "the wait of a batch",
+            lambda level: level._seen_at(level._batch_rates, ones / share),
         )
 
     def workload(self) -> MatrixExponential:
-        mass = self.system.mass_down
-        return self._seen_at(self._clock_rates, mass / (self.system.time_down @ mass))
+        mass, load = self.system.mass_down, self.system.queue.load
+        weights = mass / (self.system.time_down @ mass)
+        found = self._seen_at(self._clock_rates, weights)
+        # Long idle phases hardly affect the wait, so check them against the known busy share.
+        error = max(abs(found.sf(0.0) / load - 1), abs(found.atom - (1 - load)))
+        return self._good_for(10 * error, "the workload")._seen_at(self._clock_rates, weights)
 
     def by_class(self) -> Mapping[str, ClassSolution]:
-        system, queue = self.system, self.system.queue
-        if not hasattr(queue, "classes"):
+        queue = self.system.queue
+        if not isinstance(queue, MarkedQueue):
             return super().by_class()
-        solutions = {}
-        for position, name in enumerate(queue.classes):
-            members = queue._class_of_state == position  # type: ignore[attr-defined]
-            share = float(system.pi @ members)
-            solutions[name] = ClassSolution(
-                self._seen_at(system.arrival_rates, members / share),
-                self._seen_at(system.departure_rates, members / share),
-                share,
-            )
-        return solutions
+        return {
+            name: self._of_class(name, queue._class_of_state == position)
+            for position, name in enumerate(queue.classes)
+        }
+
+    def _of_class(self, name: str, members: Array) -> ClassSolution:
+        share = float(self.system.pi @ members)
+        weights, what = members / share, f"the times of class {name!r}"
+        waiting = self._of_share(
+            share, what, lambda level: level._seen_at(level.system.arrival_rates, weights)
+        )
+        level = self if waiting._flow is self.flow else self.cancellation_free
+        return ClassSolution(waiting, level._seen_at(level.system.departure_rates, weights), share)
+
+    def _of_share(
+        self, share: float, what: str, wait: Callable[["Level"], MatrixExponential]
+    ) -> MatrixExponential:
+        """Return the wait of a share of the customers, on whom the whole error may fall."""
+        part, whole = wait(self), self.waiting()
+        with np.errstate(all="ignore"):
+            ratio = max(abs(np.divide(whole.moment(k), share * part.moment(k))) for k in (1, 3))
+        return wait(
+            self._good_for(self.diagnostics.error_estimate * ratio if ratio > 2 else 0.0, what)
+        )
+
+    @cached_property
+    def cancellation_free(self) -> "Level":
+        """The same Markovian loop, solved by doubling."""
+        from smsm1.solvers.feedback import _doubling
+
+        return _doubling.solve(self.system.queue, self.options)
+
+    def _good_for(self, error: float, what: str) -> "Level":
+        """Return a level that is accurate for a measure that has this error here, or else warn."""
+        if self.diagnostics.method == "doubling" or error <= 10 * self.options.rtol:
+            return self
+        if self.system.markovian and seconds(self.system, "doubling") < PATIENCE:
+            with suppress(ConvergenceError, TooLargeError):
+                return self.cancellation_free
+        if not error <= 100 * self.options.rtol:
+            warn(f"Trust only {trusted_digits(error)} digits of {what}. Check it with simulate.")
+        return self
 
     def _count(self, epoch: str) -> DiscreteDistribution:
         from smsm1.solvers.feedback._queue_length import queue_length

@@ -29,7 +29,6 @@ from smsm1.numerics._gth import gth_inverse
 from smsm1.numerics._operators import dense, lift
 from smsm1.numerics._threads import single_threaded
 from smsm1.solvers._measures import trusted_digits
-from smsm1.solvers.feedback import _doubling
 from smsm1.solvers.feedback._level import Level
 
 # Up to this many pairs (level mode, gap mode), the recursion is one matrix with known powers.
@@ -82,7 +81,7 @@ def queue_length(level: Level, epoch: str) -> DiscreteDistribution:
     pairs = len(recursion.start) * max(recursion.gap.H.shape)
     positive = isinstance(level.flow, PositiveFlow)
     if not positive and pairs <= _STIFF_PAIRS and level.system.markovian and _error(level) > 1e-10:
-        recursion = _recursion(_doubling.solve(level.system.queue, level.options), epoch)
+        recursion = _recursion(level.cancellation_free, epoch)
     elif pairs > _DENSE_PAIRS and not (
         positive and pairs <= _STIFF_PAIRS and _error(level) > 1e-12
     ):

@@ -70,3 +70,23 @@ def test_a_stiff_rap_warns_with_the_digits_that_are_left():
         solution = sm.solve(queue)
     truth = Reference.of(queue.arrivals, queue.service).moment(1)
     assert_allclose(solution.waiting.mean(), truth, rtol=10.0**-solution.diagnostics.digits)
+
+
+def test_a_class_that_hardly_ever_arrives():
+    # The rare class comes only in a phase that is hardly ever entered.
+    common, rare = np.array([[1.0, 0], [0, 1.0]]), np.array([[0, 0], [2.0, 0]])
+    classes = {"common": (common, sm.erlang(2, 0.7)), "rare": (rare, sm.exponential(0.3))}
+    queue = sm.MarkedQueue([[-1 - 1e-13, 1e-13], [0, -3]], classes)
+    found, truth = (sm.solve(queue, method).by_class["rare"] for method in ("schur", "doubling"))
+    assert_allclose(found.waiting.moment(2), truth.waiting.moment(2), rtol=1e-12)
+    assert_allclose(found.sojourn.mean(), truth.waiting.mean() + 0.3, rtol=1e-12)
+
+
+def test_the_workload_when_idle_periods_are_very_long():
+    arrivals = sm.hyperexponential([1 - 1e-10, 1e-10], [1, 1e-10])
+    solution = sm.solve(sm.Queue(arrivals, sm.erlang(2, 0.5)), "schur", rtol=1e-11)
+    assert_allclose(
+        [solution.workload.atom, solution.workload.sf(0)],
+        [1 - solution.load, solution.load],
+        rtol=1e-10,
+    )
