@@ -90,7 +90,8 @@ def fit_map(
         replays.append(with_partner(x, partner, shown, random))
         label = f", {partner}"
         figures += _quality.wait_figures(models[-1], replays[-1], shown, mean, calibrated, label)
-    notes = _quality.length_notes(len(x)) + _quality.series_notes(process, times, "samples", method)
+    notes = _quality.order_notes(times) + _quality.length_notes(len(x))
+    notes += _quality.series_notes(process, times, "samples", method)
     notes += _quality.misfit(
         np.vstack(models), np.vstack(replays), np.tile(shown, 2), len(x), method
     )

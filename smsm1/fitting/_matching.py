@@ -6,13 +6,14 @@ import numpy as np
 
 from smsm1._typing import Array
 from smsm1.fitting._chain import Chain
-from smsm1.fitting._descent import Objective, descend
+from smsm1.fitting._descent import Objective, Trial, descend
 from smsm1.fitting._moment_terms import MomentTerm
 from smsm1.fitting._samples import autocorrelation, stages_for
 from smsm1.fitting._search import search
 
-# The correlation at lag 1, and its means over about 3, 10, 30 and 100 lags.
-_DISCOUNTS = dict.fromkeys([0.0, 0.7, 0.9, 0.97, 0.99], 3.0)
+# The correlation at lag 1, and its means over about 3, 10, 30 and 100 lags, weighted by
+# how precisely each is measured.
+_DISCOUNTS = {z: 3.0 / math.sqrt(1 - z) for z in (0.0, 0.7, 0.9, 0.97, 0.99)}
 
 
 def matched_law(times: Array, limit: int, stickiness: float = 0.0) -> Chain:
@@ -63,18 +64,18 @@ def _branches(scv: float, third: float, limit: int) -> tuple[list, list, list, f
 
 
 def matched_process(times: Array, limit: int, budget: float, rng: np.random.Generator) -> Chain:
-    """Return a chain with three moments and the lag-1 correlation, and later lags roughly."""
+    """Return a chain with the first three moments, and the correlations to sampling error."""
     series = times[:, None]
     tolerance = 3 * max(0.005, 2 / math.sqrt(len(times)))
     stickiness = {0.0, min(max(2 * autocorrelation(times, 1), 0.0), 0.95)}
     starts = [[matched_law(times, limit, chance)] for chance in sorted(stickiness)]
-    chain = search(
-        [MomentTerm(series, 30.0, 30.0, _DISCOUNTS, tolerance)], starts, limit, budget, rng
-    )
-    # The search trades these off against the later lags. Meet them exactly if the chain can.
+    everything = [MomentTerm(series, 30.0, 30.0, _DISCOUNTS, tolerance)]
+    chain = search(everything, starts, limit, budget, rng)
+    # The search leaves small errors. Remove them, for lag 1 only if that spares the later lags.
+    bearable = Trial(chain, everything).loss + tolerance**2
     for discounts in ({0.0: 10.0}, {}):
         exact = MomentTerm(series, 10.0, 10.0, discounts, 1e-6)
         trial = descend(Objective([exact], budget, lambda: None), chain, steps=50)
-        if trial.finished:
+        if trial.finished and (not discounts or Trial(trial.chain, everything).loss <= bearable):
             return trial.chain
     return chain

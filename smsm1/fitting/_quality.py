@@ -100,14 +100,13 @@ def series_notes(process: RationalProcess, times: Array, name: str, method: str)
     """Warn of an SCV that the model is too small for, or that it aimed at and missed."""
     scv, reached = float((times / times.mean()).var()), process.with_mean(1.0).scv()
     opening = f"The {name} have SCV {round(scv, 12):.3g}, and the model has {reached:.3g}"
-    if scv < 0.8 * reached and reached < 1.5 / process.phases:
+    chance = max(0.1, 5 / math.sqrt(len(times)))
+    if scv * (1 + 2 * chance) < reached and reached < 1.5 / process.phases:
         return _warned(
             f"{opening}, so it overstates short waits. Raise max_phases; constant service times "
             "are exact as deterministic(value)."
         )
-    if "SCV" in TARGETS[method] and abs(reached - scv) > 0.01 + scv * max(
-        0.1, 5 / len(times) ** 0.5
-    ):
+    if "SCV" in TARGETS[method] and abs(reached - scv) > 0.01 + scv * chance:
         return _warned(f"{opening}. Use it for waits only, or raise max_phases.")
     return []
 
@@ -119,6 +118,16 @@ def length_notes(count: int) -> list[str]:
     return _warned(
         f"There are only {count} samples. Even their mean is uncertain by roughly "
         f"{1 / math.sqrt(count):.0%}, and waits at a high load by far more. Give more if you can."
+    )
+
+
+def order_notes(gaps: Array) -> list[str]:
+    """Warn of gaps that only ever rise, and return the text."""
+    if (np.diff(gaps) < 0).any() or len(np.unique(gaps)) < 10:
+        return []
+    return _warned(
+        "The samples never decrease, so they look like timestamps or sorted values. Give the gaps "
+        "in their order of arrival, such as numpy.diff(timestamps)."
     )
 
 

@@ -59,7 +59,7 @@ def fit_queue(
     -------
     Queue or JointQueue
         The second if the pairing of service times with gaps changes the mean wait by over 8%,
-        beyond chance. Its attribute ``fit`` reports the quality.
+        beyond chance, or else by a factor of 2. Its attribute ``fit`` reports the quality.
 
     Warns
     -----

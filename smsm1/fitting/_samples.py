@@ -96,7 +96,7 @@ def phase_limit(times: Array, max_phases: int | None, usual: int = USUAL_PHASES)
     stages = stages_for(local_scv(times / times.mean()), REGULAR_PHASES)
     supported = min(max(len(times) // _SAMPLES_A_PHASE, fewest + 1), usual)
     regular = min(usual // 4 * stages, REGULAR_PHASES * usual // USUAL_PHASES)
-    return max(supported, regular) if stages > 3 else supported
+    return max(supported, regular) if stages > 3 else max(supported, stages + fewest - 1)
 
 
 def autocorrelation(times: Array, lag: int) -> float:

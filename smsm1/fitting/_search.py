@@ -76,7 +76,7 @@ def _growth(
     """Grow a chain until it fits, has ``goal`` phases, stops improving, or the budget is spent."""
     line = [trial]
     while _can_grow(objective, trial, min(goal, limit)):
-        if len(line) > 2 and line[-3].loss < _WORTHWHILE * trial.loss:
+        if len(line) > 3 and line[-4].loss < _WORTHWHILE * trial.loss:
             break
         larger = grown(objective, trial, limit - len(trial.chain), rng)
         if larger is None:
