@@ -1,4 +1,8 @@
-"""Busy periods of a BMAP/G/1 queue (Lucantoni, "The BMAP/G/1 queue: a tutorial", 5.2)."""
+"""Busy periods and drain times.
+
+A BMAP/G/1 queue goes through G (Lucantoni, "The BMAP/G/1 queue: a tutorial", 5.2), and any other
+rational queue through the excursions of a fluid.
+"""
 
 from dataclasses import replace
 from functools import cached_property
@@ -8,9 +12,13 @@ import numpy as np
 from smsm1._errors import ModelError, UnstableQueueError
 from smsm1._typing import MatrixLike
 from smsm1.models._queue import BaseQueue
+from smsm1.solvers.bmapg1 import _problem
 from smsm1.solvers.bmapg1._first_passage import first_passage
+from smsm1.solvers.feedback import _interconnection
 from smsm1.solvers.transient._clearing import Backlog, ClearingCount, ClearingSteps, ClearingTime
 from smsm1.solvers.transient._estimated import EstimatedCount, EstimatedTime
+from smsm1.solvers.transient._excursion import Excursion
+from smsm1.solvers.transient._excursion_laws import ExcursionCount, ExcursionTime
 from smsm1.solvers.transient._model import Model, Start, started
 from smsm1.solvers.transient._shifted import DelayedTime
 from smsm1.solvers.transient._tabulated import TabulatedCount
@@ -20,12 +28,21 @@ class BusyPeriods:
     """The busy periods of a stable queue."""
 
     def __init__(self, queue: BaseQueue) -> None:
-        self._queue, self._model = queue, Model.covering(queue, "The busy period")
+        self._queue = queue
         if not queue.load < 1:
             raise UnstableQueueError(
                 f"The load is {queue.load:.6g}, so a busy period may never end. Follow the "
                 "backlog with transient."
             )
+
+    @cached_property
+    def _model(self) -> Model:
+        return Model.covering(self._queue, "The busy period")
+
+    @cached_property
+    def _excursion(self) -> Excursion | None:
+        rational = not _interconnection.obstacle(self._queue)
+        return Excursion(self._queue) if rational and _problem.obstacle(self._queue) else None
 
     @cached_property
     def _first_batch(self) -> Backlog:
@@ -36,10 +53,14 @@ class BusyPeriods:
 
     def length(self) -> EstimatedTime:
         """Return the length of a typical busy period."""
+        if self._excursion:
+            return ExcursionTime(self._excursion)
         return _time_to_clear(self._model, self._first_batch, "the busy period")
 
     def served(self) -> EstimatedCount:
         """Return the number served in a typical busy period."""
+        if self._excursion:
+            return ExcursionCount(self._excursion)
         return ClearingCount(self._model, self._first_batch, "the number served")
 
     def drain_time(
@@ -53,7 +74,8 @@ class BusyPeriods:
         if customers is None and workload is None:
             raise ModelError("Give the backlog to drain: drain_time(100), or (workload=2.5).")
         count = 0 if customers is None else customers
-        model, start = started(self._queue, self._model, count, workload, phase)
+        model = Model.covering(self._queue, "The time to drain")
+        model, start = started(self._queue, model, count, workload, phase)
         if not (start.customers or start.warmup):
             return DelayedTime(TabulatedCount(0, np.ones(1), 0.0, "the time to drain"), 0.0)
         return _time_to_clear(model, Backlog(start), "the time to drain")

@@ -94,8 +94,8 @@ class _Clearing(Inverted):
 
     def _solved(self, s: Array, depth: float) -> tuple[Array, Array]:
         """Return G and its twin."""
-        points = (np.zeros(1), np.exp(-s)) if self._counting else (s, np.ones(1))
-        solved, twin = passage(self._model, *points, floor=-depth)
+        time, z = (np.zeros(1), np.exp(-s)) if self._counting else (s, np.ones(1))
+        solved, twin = passage(self._model, time, z, -depth)
         return solved.G, twin.G
 
     def _transform(self, line: Line, block: int) -> Terms:

@@ -119,6 +119,9 @@ class Inverted(Estimated):
             line = self._line(octave, abscissa)
             by_tail = kind == "cdf" and abscissa < 0
             value, error = self._sum(line, "sf" if by_tail else kind, x[rows])
+            if kind == "cdf" or (self._lattice and kind == "density"):
+                # The alias from one period on may be far larger than the value.
+                error += 2 * math.exp(-line.damping)
             log = abscissa * x[rows] + self._log_scale(line)
             if by_tail:
                 value, error, log = 1 - value * np.exp(log), error * np.exp(log) + EPS, 0.0

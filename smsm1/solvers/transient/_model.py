@@ -6,7 +6,6 @@ import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Self
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from smsm1.numerics._graph import reachable
 from smsm1.numerics._patches import Patches
 from smsm1.numerics._stacks import exponentials
 from smsm1.solvers.bmapg1._problem import Problem, obstacle
-from smsm1.solvers.bmapg1._roughness import _lattice_step
+from smsm1.solvers.bmapg1._roughness import lattice_step
 
 #: The most customers that a backlog may have.
 MAX_CUSTOMERS = 10**9
@@ -67,7 +66,7 @@ class Model(Problem):
 
     def batches_of(self, G: Array) -> Array:
         """Return Σ D_k G^k. Where G is made of blocks, each block row is multiplied by D_k."""
-        lifted: Self = copy.copy(self)
+        lifted = copy.copy(self)
         lifted.D0 = np.zeros(1)
         lifted.blocks = np.kron(np.eye(G.shape[-1] // self.phases), self.blocks)
         return lifted.D_of_matrix(G)
@@ -91,7 +90,7 @@ class Model(Problem):
     def span(self) -> float:
         """The step of the lattice on which the service times lie, or 0."""
         points, weights = self.service._breaks(1)
-        return float(_lattice_step(points)) if weights.any() else 0.0
+        return float(lattice_step(points)) if weights.any() else 0.0
 
     def in_units_of(self, time: float) -> "Model":
         """Return the same model with ``time`` as its unit."""

@@ -30,7 +30,7 @@ class Effort(NamedTuple):
     tolerance: float
 
 
-def summit(function: Callable[[Array], Array], low: Array, high: Array, rounds: int) -> Array:
+def _summit(function: Callable[[Array], Array], low: Array, high: Array, rounds: int) -> Array:
     """Return the highest point of a function in each bracket, narrowed fourfold in each round."""
     rows = np.arange(len(low))
     for _ in range(rounds):
@@ -40,16 +40,24 @@ def summit(function: Callable[[Array], Array], low: Array, high: Array, rounds: 
     return grid[rows, best]
 
 
+def peak(function: Callable[[Array], Array]) -> float:
+    """Return where a concave function of a positive number peaks: by doubling, then narrowing."""
+    grid = np.ldexp(1.0, np.arange(-45, 12))
+    best = grid[[function(grid).argmax()]]
+    return _summit(function, best / 2, best * 2, 18).item()
+
+
 def _peaks(function: Callable[[Array], Array], grid: Array) -> Array:
     """Return the highest local maxima inside an even grid, in increasing order."""
     heights = function(grid)
     margin = 1e-12 * np.abs(heights).max()
     peaks = np.flatnonzero((heights[1:-1] > heights[:-2] + margin) & (heights[1:-1] >= heights[2:]))
     peaks = np.sort(peaks[np.argsort(-heights[peaks + 1].round(2), kind="stable")[:_CANDIDATES]])
-    return summit(function, grid[peaks], grid[peaks + 2], 9) if peaks.size else np.empty(0)
+    return _summit(function, grid[peaks], grid[peaks + 2], 9) if peaks.size else np.empty(0)
 
 
-def _strongest(frequencies: Array, losses: Array) -> Array:
+def strongest(frequencies: Array, losses: Array) -> Array:
+    """Order ripples by their amplitudes e^-loss, and drop the negligible ones."""
     order = np.lexsort([frequencies, losses.round(1)])
     return frequencies[order][losses[order] < _NEGLIGIBLE]
 
@@ -112,7 +120,7 @@ class Plan:
         """Return the effort for a count, of which ``backlog`` may be there from the start."""
         angles, losses = self._count_ripples
         arrived = max(2.0 ** (line.octave - 1) - backlog, 0.0)
-        return self._effort(arrived, _strongest(angles, losses * arrived), rough=False)
+        return self._effort(arrived, strongest(angles, losses * arrived), rough=False)
 
     def for_times(self, line: Line, modes: Array | None = None) -> Effort:
         """Return the effort for a time or an amount of work.
@@ -126,4 +134,4 @@ class Plan:
             more, per_service = self._work_ripples
             frequencies = np.concatenate([frequencies, more])
             losses = np.concatenate([losses, per_service * max(services, 1.0)])
-        return self._effort(services, _strongest(frequencies, losses), self._rough)
+        return self._effort(services, strongest(frequencies, losses), self._rough)

@@ -11,7 +11,7 @@ import numpy as np
 
 from smsm1._typing import Array
 from smsm1.solvers.transient._model import Model
-from smsm1.solvers.transient._plan import summit
+from smsm1.solvers.transient._plan import peak
 
 
 class Tilts(NamedTuple):
@@ -29,7 +29,7 @@ class Curve:
 
     def __init__(self, model: Model, counting: bool) -> None:
         self._model, self._counting = model, counting
-        self._end = self._turning_point() if model.service._abscissa else 0.0
+        self._end = peak(lambda point: self._at(point).rate) if model.service._abscissa else 0.0
 
     def tilts(self, count: int) -> Tilts:
         """Return evenly spread points from no tilt to the singularity."""
@@ -50,10 +50,3 @@ class Curve:
                 growth = self._model.growth(radius)
                 rate = depth - growth
         return Tilts(rate, radius, growth, depth)
-
-    def _turning_point(self) -> float:
-        """The rate is concave in the parameter: bracket its peak by doubling, then narrow."""
-        grid = np.ldexp(1.0, np.arange(-45, 12))
-        best = int(self._at(grid).rate.argmax())
-        low, high = grid[[best]] / 2, grid[[best]] * 2
-        return summit(lambda parameter: self._at(parameter).rate, low, high, 22).item()

@@ -42,8 +42,11 @@ class WorkloadAt(AtTime, EstimatedTime):
         return arrivals - theta <= growth, size
 
     def _modes(self, frequencies: Array) -> Array:
-        D = self._model.D(self._model.service._transform(1j * frequencies))
-        return np.linalg.eigvals(D) + 1j * frequencies[:, None]
+        service = self._model.service
+        h = service._transform(1j * frequencies)
+        # A spread-out service blurs what it does not pass on nearly whole.
+        kept = (np.abs(h) > 0.3) | (service.scv() < 0.1)
+        return np.linalg.eigvals(self._model.D(h[kept])) + 1j * frequencies[kept, None]
 
     def _starting(self, s: Array) -> tuple[Array, Array]:
         """Return the rows f(s) of the starting work, and D(h(s))."""
