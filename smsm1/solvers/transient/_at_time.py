@@ -56,6 +56,14 @@ class AtTime(Inverted):
     def _truncated_moment(self, k: int, end: float) -> tuple[float, float]:
         """Return E[min(X, end)^k] and its error."""
 
+    def _live_modes(self, frequencies: Array) -> Array:
+        """Leave out the modes that drain a backlog, once the start's is long gone."""
+        model, start, modes = self._model, self._start, self._modes(frequencies)
+        backlog = 2 * (start.customers + start.warmup * model.speed * model.sizes[-1])
+        drained = self._time * (1 - model.load) > backlog * model.unit
+        gone = modes.imag * self._time > backlog * self._unit * frequencies[:, None]
+        return modes[~(drained & gone)]
+
     def _time_line(self, growth: float = 0.0) -> Line:
         return Line(int(octaves(np.array(self._time))), growth)
 
@@ -92,7 +100,7 @@ class AtTime(Inverted):
         values, noise = np.empty((len(s), 3), complex), np.zeros((len(s), 3))
         line, time = self._time_line(growth), np.array([self._time])
         for part in chunks(len(s), 1, _TOGETHER):
-            modes = np.append(self._modes(s[part].imag), self._modes(np.zeros(1)))
+            modes = self._live_modes(np.append(0.0, np.abs(s[part].imag)))
             sums = self._emptiness.invert(line, self._in_time(s[part]), time, modes)
             (up, down), (band_up, band_down), noises = (each.reshape(2, -1) / 2 for each in sums)
             values[part] = np.column_stack([up + down.conj(), band_up, band_down.conj()])

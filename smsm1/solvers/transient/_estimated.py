@@ -91,7 +91,7 @@ class Estimated(Distribution):
             )
 
     def _checked_moment(self, k: int, value: float, error: float, what: str = "") -> float:
-        if not error <= TOLERANCE * (abs(value) + (1e-3 * self._unit) ** k):
+        if not error <= TOLERANCE * (abs(value) + 1e-3 * np.float64(self._unit) ** k):
             warn(
                 f"{what or f'Moment {k}'} of {self._name} is {value:.6g}, and may be off by "
                 f"{error:.1e}. Quantiles keep more digits."

@@ -9,7 +9,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from smsm1._errors import ModelError, NotApplicableError
+from smsm1._errors import ModelError, NotApplicableError, TooLargeError
 from smsm1._typing import Array, MatrixLike
 from smsm1.models import _checks as check
 from smsm1.models._queue import BaseQueue
@@ -23,6 +23,8 @@ from smsm1.solvers.bmapg1._roughness import lattice_step
 
 #: The most customers that a backlog may have.
 MAX_CUSTOMERS = 10**9
+#: The most arrival phases. Each value of G costs their fourth power.
+MAX_PHASES = 200
 _FEW_PHASES = 16
 
 
@@ -45,6 +47,11 @@ class Model(Problem):
                 "Estimate it with simulate(queue, customers)."
             )
         problem = Problem.of(queue)
+        if (phases := len(problem.arrivals.D0)) > MAX_PHASES:
+            raise TooLargeError(
+                f"{what} is limited to {MAX_PHASES} arrival phases, and these have {phases:,}. "
+                "Use fewer phases, or estimate it with simulate(queue, customers)."
+            )
         model = cls(problem.arrivals, problem.service)
         model.kept = problem.arrivals._recurrent
         return model

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smsm1._errors import ConvergenceError
+from smsm1._progress import progress
 from smsm1._typing import EPS, Array
 from smsm1.numerics._stacks import chunks, norms
 from smsm1.solvers.transient._model import Model
@@ -106,10 +107,11 @@ def passage(model: Model, s: Array, z: Array, floor: float = 0.0) -> tuple[Passa
     if len(s) > 4 * _STRIDE and model.phases > 1:
         coarse = passage(model, s[::_STRIDE], z[::_STRIDE], floor)[0]
         U = _between(model.D_of_matrix(coarse.G), len(s))
-    parts = [
-        _newton(model, s[part], z[part], U[part], floor)
-        for part in chunks(len(s), model.phases**3, 2**21)
-    ]
+    parts = []
+    with progress("Finding G", len(s), "point") as advance:
+        for part in chunks(len(s), model.phases**3, 2**21):
+            parts.append(_newton(model, s[part], z[part], U[part], floor))
+            advance(len(s[part]))
     K, G, K_off, G_off = np.concatenate(parts, axis=1)
     return Passage(K, G), Passage(K + K_off, G + G_off)
 

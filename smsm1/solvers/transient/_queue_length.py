@@ -125,4 +125,4 @@ class QueueLengthAt(AtTime, EstimatedCount):
         counts = np.arange(round(end) + 1.0)
         tail, errors = self._estimate("sf", counts[:-1])
         weights = np.diff(counts**k)
-        return weights @ tail, float(np.linalg.norm(weights * errors))
+        return float(weights @ tail), float(np.linalg.norm(weights * errors))

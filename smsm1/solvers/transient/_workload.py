@@ -46,7 +46,8 @@ class WorkloadAt(AtTime, EstimatedTime):
         h = service._transform(1j * frequencies)
         # A spread-out service blurs what it does not pass on nearly whole.
         kept = (np.abs(h) > 0.3) | (service.scv() < 0.1)
-        return np.linalg.eigvals(self._model.D(h[kept])) + 1j * frequencies[kept, None]
+        modes = np.linalg.eigvals(self._model.D(h)) + 1j * frequencies[:, None]
+        return np.where(kept[:, None], modes, -np.inf)
 
     def _starting(self, s: Array) -> tuple[Array, Array]:
         """Return the rows f(s) of the starting work, and D(h(s))."""

@@ -246,6 +246,11 @@ def test_other_queues_are_sent_to_simulate():
         sm.transient(sm.Queue(sm.exponential(1), batchy()))
 
 
+def test_too_many_phases_are_refused():
+    with pytest.raises(sm.TooLargeError, match="200 arrival phases"):
+        sm.transient(sm.Queue(sm.erlang(201, 1), sm.exponential(1)))
+
+
 def test_plot_draws_the_mean_queue_length():
     from matplotlib.figure import Figure
 
