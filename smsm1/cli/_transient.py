@@ -108,6 +108,7 @@ def command(
 def _final(course: "Transient", time: float, levels: list[float]) -> dict[str, Any]:
     """Return the quantiles at the last time. The curves stand even if these are out of reach."""
     from smsm1._errors import ConvergenceError, TooLargeError, warn
+    from smsm1.analysis._summary import label
 
     final: dict[str, Any] = {"time": time}
     for name in ("queue_length", "workload"):
@@ -116,7 +117,7 @@ def _final(course: "Transient", time: float, levels: list[float]) -> dict[str, A
         except (TooLargeError, ConvergenceError) as error:
             warn(f"There are no quantiles of the {name.replace('_', ' ')}. {error}")
             values = [None] * len(levels)
-        final[name] = {"quantiles": dict(zip(map(str, levels), values, strict=True))}
+        final[name] = {"quantiles": dict(zip(map(label, levels), values, strict=True))}
     return final
 
 

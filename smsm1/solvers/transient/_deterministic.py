@@ -1,94 +1,32 @@
-"""The queue over time when every service takes the same time d, without inversion.
+"""The queue over time when services take whole multiples of a period d, without inversion.
 
-Whoever is in service at time t has left by t + d, and nobody else has, so
+If each takes just d, whoever is in service at time t has left by t + d, and nobody else has, so
 Q(t + d) = (Q(t) - 1)⁺ + N(t, t + d], as Crommelin found. Every jump and kink lies at a multiple
 of d. Between them the state is analytic, and is carried at the Chebyshev points of one period.
 """
 
+from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from smsm1._progress import progress
 from smsm1._typing import EPS, Array
 from smsm1.solvers.transient._counts import Counts, arrivals_within
-from smsm1.solvers.transient._estimated import Estimate, whole_steps
+from smsm1.solvers.transient._estimated import Estimate
 from smsm1.solvers.transient._means import arrived_by
 from smsm1.solvers.transient._model import Model, Start
+from smsm1.solvers.transient._shifted import DelayedTime, whole_steps
 from smsm1.solvers.transient._tabulated import TabulatedCount, TabulatedWorkload, tails
 from smsm1.solvers.transient._tilts import Curve
+from smsm1.solvers.transient._walk import State, TooManySteps, Walk
 
+# Limits on the periods of a service, on those times the phases, and on the periods of a batch.
+_MOST_PERIODS, _MOST_STAGES, _MOST_IN_A_BATCH = 32, 128, 512
+# In an overload this long the jumps are lost in the size of the means, and inversion is cheaper.
+_MOST_FOR_CURVES = 1e7
 _NODES = (12, 16, 24, 32, 48, 64, 128, 256)
-# The work allowed for one walk, in numbers handled. Each step counts for at least _STEP_COST.
-_BUDGET = 4e8
-_STEP_COST = 4000
-_CHECKPOINTS = 16
-
-
-class TooManySteps(Exception):
-    """The queue neither settles nor leaves the empty state for good within the budget."""
-
-
-class _State(NamedTuple):
-    counts: Counts
-    #: For each row, the sum over all earlier periods of the chance of being empty.
-    idle: Array
-    #: The period reached, which is where the queue settled if it did, and the steps taken.
-    period: int
-    steps: int
-
-    @property
-    def empty(self) -> Array:
-        return self.counts.masses[0].sum(axis=1) * (self.counts.first == 0)
-
-
-class _Walk:
-    """The recursion, for several offsets within a period at once: a row for each."""
-
-    def __init__(self, first: Counts, one_period: Counts, relaxation: float) -> None:
-        self._relaxation = relaxation
-        self._powers = [one_period]
-        self._known = {0: _State(first, np.zeros(first.masses.shape[1]), 0, 0)}
-        self._settled = self._out_of_reach = np.inf
-
-    def at(self, period: int) -> _State:
-        if period >= self._out_of_reach:
-            raise TooManySteps
-        now = max(known for known in self._known if known <= period)
-        state, work = self._known[now], 0
-        with progress("Stepping", period - now, "service") as advance:
-            while now < min(period, self._settled):
-                cost = state.counts.masses.size + _STEP_COST
-                ahead = 0 if state.counts.first else min(period - now, self._relaxation - now)
-                if (work := work + cost) + max(ahead, 0) * cost > _BUDGET:
-                    self._out_of_reach = period
-                    raise TooManySteps
-                # While the server cannot run out of work, many periods are taken at once.
-                power = max(min(state.counts.first, period - now), 1).bit_length() - 1
-                before, state = state.counts, self._step(state, power)
-                now += 2**power
-                advance(2**power)
-                if _same(before, state.counts):
-                    self._settled = now
-        self._known[now] = state
-        if len(self._known) > _CHECKPOINTS:
-            del self._known[next(known for known in self._known if 0 < known != now)]
-        return state
-
-    def _step(self, state: _State, power: int) -> _State:
-        while len(self._powers) <= power:
-            self._powers.append(self._powers[-1] @ self._powers[-1])
-        counts = state.counts.less(2**power) @ self._powers[power]
-        return _State(counts, state.idle + state.empty, state.period + 2**power, state.steps + 1)
-
-
-def _same(before: Counts, after: Counts) -> bool:
-    size = min(len(before.masses), len(after.masses))
-    if before.first or after.first:
-        return False
-    return np.abs(before.masses[:size] - after.masses[:size]).max() <= 2 * EPS * after.masses.max()
+_ONE = np.ones(1)
 
 
 def _fit(count: int) -> tuple[Array, Array]:
@@ -102,44 +40,81 @@ def _within(model: Model, time: float) -> Counts:
     return Counts(counts.first, counts.masses[:, 0])
 
 
-def _at_start(model: Model, start: Start) -> Counts:
-    present = Counts(start.customers, start.phase[None, None, :])
+def _at_start(model: Model, start: Start, shares: Array) -> Counts:
+    """Each starting customer counts as j + 1 with the probability ``shares[j]``."""
+    present = Counts(0, start.phase[None, None, :])
+    each = Counts(1, np.multiply.outer(shares, np.eye(model.phases)))
+    for bit in reversed(f"{start.customers:b}"):
+        present, each = present @ each if bit == "1" else present, each @ each
     return present @ _within(model, start.warmup) if start.warmup else present
 
 
-def present_at_start(model: Model, start: Start, name: str) -> TabulatedCount:
+def present_at_start(model: Model, start: Start, name: str, shares: Array = _ONE) -> TabulatedCount:
     """Return the law of the number present when the clock starts, whatever the service."""
-    counts, error = (
-        _at_start(model, start),
-        20 * EPS * (1 + model.speed * start.warmup) * (start.warmup > 0),
-    )
+    counts = _at_start(model, start, shares)
+    sums = model.speed * start.warmup + start.customers * (len(shares) > 1)
+    error = 20 * EPS * (1 + sums) if sums else 0.0
     return TabulatedCount(counts.first, counts.masses.sum(axis=(1, 2)), error, name)
 
 
-class ConstantService:
-    """The measures of a queue with deterministic service, at times since its start."""
+def lattice_service(model: Model, start: Start) -> "LatticeService | None":
+    """Return the exact solver, if the service times are a few multiples of one period."""
+    if model.constant_service:
+        return LatticeService(model, start, model.unit, _ONE)
+    if not model.span or model.service._atom:
+        return None
+    times, weights = model.service._breaks(1)
+    periods = np.rint(times / model.span).astype(int)
+    most = min(_MOST_PERIODS, _MOST_STAGES / model.phases, _MOST_IN_A_BATCH / model.sizes[-1])
+    if periods[-1] > most:
+        return None
+    return LatticeService(model, start, model.span, np.bincount(periods - 1, weights[:, 0]))
 
-    def __init__(self, model: Model, start: Start) -> None:
-        self._model, self._start, self._step = model, start, model.unit
-        self._rounding = 4 * EPS * (1 + model.speed * self._step)
 
-    def _walk(self, offsets: Counts) -> _Walk:
+class LatticeService:
+    """The measures at times since the start. A service takes j + 1 steps with ``lengths[j]``."""
+
+    def __init__(
+        self, model: Model, start: Start, step: float, lengths: Array, shares: Array = _ONE
+    ) -> None:
+        self._model, self._start, self._step = model, start, step
+        self._lengths, self._shares = lengths, shares
+        self._rounding = 4 * EPS * (1 + model.speed * step)
+
+    @cached_property
+    def _pieces(self) -> "LatticeService":
+        """The queue with the same workload, whose customers are the steps of work."""
+        if len(self._lengths) == 1:
+            return self
+        model = self._model.in_pieces(self._step, self._lengths)
+        return LatticeService(model, self._start, self._step, _ONE, self._lengths)
+
+    def work_so_far(self, warmup: float, rest: float) -> DelayedTime:
+        """Return the workload when this much of the warmup has passed, and ``rest`` has not."""
+        pieces, start = self._pieces, replace(self._start, warmup=warmup)
+        present = present_at_start(pieces._model, start, "the workload", pieces._shares)
+        return DelayedTime(present, rest, self._step)
+
+    def _walk(self, offsets: Counts) -> Walk:
         """Start a walk from the arrivals within some offsets of the first period."""
         present, one_period = self._ends
         first = Counts(present.first, present.masses[:, None]) @ offsets
-        return _Walk(Counts(first.first, first.masses[:, :, 0]), one_period, self._relaxation)
+        rows = Counts(first.first, first.masses[:, :, 0])
+        return Walk(rows, one_period, self._lengths, self._relaxation)
 
     @cached_property
     def _relaxation(self) -> float:
         """About how many steps it takes to settle, or in overload to stay busy for good."""
         model = self._model
+        if len(self._lengths) > 1 and model.load >= 1:
+            return np.inf
         if model.load < 1:
-            return 25 / max(Curve(model, counting=True).tilts(2).rate[-1], 1e-300)
+            return 25 / max(self._step * Curve(model, counting=False).tilts(2).rate[-1], 1e-300)
         return 50 / max(model.load - 1, 1e-100) ** 2
 
     @cached_property
     def _ends(self) -> tuple[Counts, Counts]:
-        return _at_start(self._model, self._start), _within(self._model, self._step)
+        return _at_start(self._model, self._start, self._shares), _within(self._model, self._step)
 
     @cached_property
     def _nodes(self) -> tuple[Counts, Array, float]:
@@ -154,7 +129,7 @@ class ConstantService:
         return counts, fit, error
 
     @cached_property
-    def _whole_period(self) -> _Walk:
+    def _whole_period(self) -> Walk:
         return self._walk(self._nodes[0])
 
     def _weights(self, offsets: Array) -> Array:
@@ -167,8 +142,9 @@ class ConstantService:
         period, offset = whole_steps(np.array(t + warmup), self._step, warmup)
         return int(period), float(offset)
 
-    def _error(self, state: _State) -> float:
-        return self._rounding * (10 + state.steps + self._start.warmup / self._step)
+    def _error(self, state: State) -> float:
+        strides = min(state.counts.first, state.period) + self._start.warmup / self._step
+        return self._rounding * (10 + state.steps + strides)
 
     def queue_length(self, t: float) -> TabulatedCount:
         period, offset = self._split(t)
@@ -181,6 +157,8 @@ class ConstantService:
 
         Their number is (Q(t + v - d) - 1)⁺ + N(t + v - d, t], or Q(t) while t + v < d.
         """
+        if self._pieces is not self:
+            return self._pieces.workload(t)
         period, offset = self._split(t)
         arrivals, fit, error = self._nodes
         points, refit = _fit(2 * len(fit))
@@ -207,6 +185,8 @@ class ConstantService:
 
     def curves(self, times: Array) -> Estimate:
         """Return the chance of being empty and the two means, a row for each time."""
+        if self._model.load > 1 and times.max() > _MOST_FOR_CURVES * self._step:
+            raise TooManySteps
         fit, error = self._nodes[1:]
         integrals = chebyshev.chebint(fit, lbnd=-1, scl=self._step / 2)
         values, errors = np.empty((len(times), 3)), np.empty((len(times), 3))
@@ -225,8 +205,8 @@ class ConstantService:
         errors[:, 1:] *= values[:, 1:]
         # The work left is the work that came, less the time spent busy.
         arrived = self._start.customers + arrived_by(self._model, self._start, reached)
-        values[:, 2] += self._step * arrived - reached
-        errors[:, 2] += 1e-13 * self._step * arrived
+        values[:, 2] += self._model.unit * arrived - reached
+        errors[:, 2] += 1e-13 * self._model.unit * arrived
         return values, errors
 
 

@@ -135,9 +135,3 @@ class EstimatedTime(Estimated, ContinuousDistribution):
     def pdf(self, x: ArrayLike) -> Values:
         """Return the density, which leaves out every atom."""
         return self._on_support(lambda y: self._checked("density", y), x, 0.0, 0.0)
-
-
-def whole_steps(x: Array, step: float, start: float = 0.0) -> tuple[Array, Array]:
-    """Split x - start into whole steps and a rest. A point within rounding of a step is on it."""
-    steps = np.floor((x - start + 1e-14 * np.maximum(x, abs(start))) / step)
-    return steps, np.clip(x - start - steps * step, 0.0, step)

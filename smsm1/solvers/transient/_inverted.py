@@ -54,8 +54,8 @@ class Inverted(Estimated):
         return float(self._checked_moment(2, *self._estimated_variance(), "The variance"))
 
     def _at_zero(self) -> tuple[float, float]:
-        """Return the atom of a time at zero, and its error."""
-        raise NotImplementedError
+        """Return the atom of a time at zero, and its error. A count's is inverted with the rest."""
+        return 0.0, 0.0
 
     def _abscissas(self, x: Array) -> Array:
         """Return the tilt for each point, which is negative where it keeps a tail's digits."""

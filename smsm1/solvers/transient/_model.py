@@ -13,6 +13,7 @@ from smsm1._errors import ModelError, NotApplicableError, TooLargeError
 from smsm1._typing import Array, MatrixLike
 from smsm1.models import _checks as check
 from smsm1.models._queue import BaseQueue
+from smsm1.models.laws._families import deterministic
 from smsm1.models.laws._parametric import Gamma
 from smsm1.models.laws._rational import RationalLaw
 from smsm1.numerics._graph import reachable
@@ -98,6 +99,17 @@ class Model(Problem):
         """The step of the lattice on which the service times lie, or 0."""
         points, weights = self.service._breaks(1)
         return float(lattice_step(points)) if weights.any() else 0.0
+
+    def in_pieces(self, step: float, lengths: Array) -> "Model":
+        """Return the model in which a customer is j + 1 fixed services, with ``lengths[j]``."""
+        model = Model(self.arrivals, deterministic(step))
+        model.D0, model.phases, model.pi, model.load = self.D0, self.phases, self.pi, self.load
+        model.sizes = np.arange(1, self.sizes[-1] * len(lengths) + 1)
+        model.blocks = np.zeros((len(model.sizes), *self.D0.shape))
+        for size, block in zip(self.sizes.tolist(), self.blocks, strict=True):
+            shares = np.polynomial.polynomial.polypow(lengths, size, maxpower=size)
+            model.blocks[size - 1 : size - 1 + len(shares)] += np.multiply.outer(shares, block)
+        return model
 
     def in_units_of(self, time: float) -> "Model":
         """Return the same model with ``time`` as its unit."""

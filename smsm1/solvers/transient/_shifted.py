@@ -11,8 +11,13 @@ from smsm1.solvers.transient._estimated import (
     EstimatedCount,
     EstimatedTime,
     Kind,
-    whole_steps,
 )
+
+
+def whole_steps(x: Array, step: float, start: float = 0.0) -> tuple[Array, Array]:
+    """Split x - start into whole steps and a rest. A point within rounding of a step is on it."""
+    steps = np.floor((x - start + 1e-14 * np.maximum(x, abs(start))) / step)
+    return steps, np.clip(x - start - steps * step, 0.0, step)
 
 
 class _Shifted(Estimated):

@@ -13,8 +13,8 @@ from smsm1.solvers.transient._estimated import (
     EstimatedCount,
     EstimatedTime,
     Kind,
-    whole_steps,
 )
+from smsm1.solvers.transient._shifted import whole_steps
 
 
 def tails(masses: Array) -> Array:

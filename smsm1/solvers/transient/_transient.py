@@ -14,7 +14,7 @@ from smsm1._typing import EPS, Array, MatrixLike, Values
 from smsm1.distributions._base import shaped
 from smsm1.distributions._plot import _styled, axes, finish
 from smsm1.models._queue import BaseQueue
-from smsm1.solvers.transient._deterministic import ConstantService, TooManySteps, present_at_start
+from smsm1.solvers.transient._deterministic import lattice_service, present_at_start
 from smsm1.solvers.transient._emptiness import Emptiness
 from smsm1.solvers.transient._estimated import (
     TOLERANCE,
@@ -27,6 +27,7 @@ from smsm1.solvers.transient._means import arrived_by, inverted_curves
 from smsm1.solvers.transient._model import Model, Start, started
 from smsm1.solvers.transient._queue_length import QueueLengthAt, queue_length_at
 from smsm1.solvers.transient._shifted import DelayedTime
+from smsm1.solvers.transient._walk import TooManySteps
 from smsm1.solvers.transient._workload import WorkloadAt
 
 if TYPE_CHECKING:
@@ -58,7 +59,7 @@ class Transient:
         self.queue = queue
         self._model, self._start = model, start
         self._emptiness = Emptiness(model, start)
-        self._exact = ConstantService(model, start) if model.constant_service else None
+        self._exact = lattice_service(model, start)
         self._last: tuple[bytes, Estimate] | None = None
 
     def empty_probability(self, t: ArrayLike) -> Values:
@@ -105,9 +106,10 @@ class Transient:
         time, model = self._time(t), self._model
         if not (clock := self._clock(time)) > 0:
             start = self._so_far(time)
-            if self._exact or not (start.customers or start.warmup):
-                present = present_at_start(model, start, WorkloadAt._name)
-                return DelayedTime(present, 0.0 - clock, model.unit)
+            if self._exact:
+                return self._exact.work_so_far(start.warmup, 0.0 - clock)
+            if not (start.customers or start.warmup):
+                return DelayedTime(present_at_start(model, start, WorkloadAt._name), 0.0 - clock)
             since = WorkloadAt(Emptiness(model, start), 0.0, (start.all_vanish(model), EPS))
             return DelayedTime(since, -clock) if clock else since
         try:

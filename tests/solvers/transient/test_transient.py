@@ -71,7 +71,12 @@ def test_agrees_with_a_truncated_chain(arrivals, phase, load, start, t):
 
 @pytest.mark.parametrize(
     ("service", "t"),
-    [(sm.gamma(0.5, 1), 1e4), (sm.erlang(3, 1), 1e13), (sm.deterministic(1), 1e9)],
+    [
+        (sm.gamma(0.5, 1), 1e4),
+        (sm.erlang(3, 1), 1e13),
+        (sm.deterministic(1), 1e9),
+        (sm.empirical([1, 3]), 1e5),
+    ],
 )
 def test_converges_to_the_steady_state(service, t):
     queue = sm.Queue(batchy(), service).at_load(0.6)
@@ -85,7 +90,7 @@ def test_converges_to_the_steady_state(service, t):
     assert course.workload(t).ppf(0.99) == pytest.approx(steady.workload.ppf(0.99), rel=1e-8)
 
 
-@pytest.mark.parametrize("service", [sm.deterministic(1), sm.gamma(0.6, 1)])
+@pytest.mark.parametrize("service", [sm.deterministic(1), sm.gamma(0.6, 1), sm.empirical([2, 5])])
 @pytest.mark.parametrize(
     ("load", "t", "start"),
     [(0.7, 2.4, {"customers": 2}), (2, 7, {"workload": 2.2}), (0.7, 1, {"workload": 2.2})],
@@ -122,6 +127,16 @@ def test_deterministic_service_has_exact_jumps_and_atoms():
     for s in (3, 2 + 500j):
         exact = np.exp(-0.05 * s + 1.25 * np.expm1(-0.1 * s))
         assert work.laplace(s) == pytest.approx(exact, abs=1e-12)
+
+
+def test_service_on_a_lattice_has_exact_jumps():
+    course = sm.transient(sm.Queue(sm.exponential(rate=0.5), sm.empirical([2, 3, 3, 3])), 1)
+    exact = [0, np.exp(-1) / 4, np.exp(-1.5)]
+    assert_allclose(course.empty_probability([1.999, 2, 3]), exact, atol=1e-13)
+    assert_allclose(course.workload(0).cdf([1.999, 2, 3]), [0, 0.25, 1], atol=1e-14)
+    assert_allclose(course.workload(1).cdf([0.999, 1]), [0, np.exp(-0.5) / 4], atol=1e-13)
+    assert course.workload(9).mean() == pytest.approx(course.mean_workload(9), rel=1e-11)
+    assert course.workload(9).atom == pytest.approx(course.queue_length(9).atom, rel=1e-11)
 
 
 def test_deterministic_overload_is_reached_in_long_strides():
@@ -185,7 +200,7 @@ def test_infinite_moments_of_service_are_those_of_the_workload():
 
 
 def test_a_jump_that_is_not_treated_is_reported():
-    course = sm.transient(sm.Queue(sm.exponential(rate=0.5), sm.empirical([1, 3])), 1)
+    course = sm.transient(sm.Queue(sm.exponential(rate=0.5), sm.empirical([1, np.pi])), 1)
     with pytest.warns(sm.AccuracyWarning, match="being empty at 1 may be off"):
         value = course.empty_probability(1)
     assert abs(value - np.exp(-0.5) / 2) <= course.error_estimates(1).empty_probability
