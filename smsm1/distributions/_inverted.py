@@ -15,6 +15,11 @@ from smsm1.numerics._fft import Inverter
 TOLERANCE = 1e-6
 
 
+def farthest(decay_rate: float, scale: float) -> float:
+    """Return where to stop inverting. By then a light tail times e^{ηx} has long been constant."""
+    return 1e6 / decay_rate if decay_rate else 1e100 * scale
+
+
 class Checked:
     """A distribution that warns of inaccurate values, but not of those a search passes through."""
 
@@ -37,6 +42,24 @@ class Checked:
             f"than {TOLERANCE:g} at {poor.sum():,} of {poor.size:,} points. Numerical inversion "
             "does no better there; use less extreme values, or check with simulate."
         )
+
+
+class WithOffset:
+    """An inverter whose errors allow for faint poles that rounding leaves right of the axis.
+
+    They add about ``size`` to the function until x is well past 1 / ``slowest``, the nearest of
+    them, and the inverter itself cannot tell.
+    """
+
+    def __init__(self, inverter: Inverter, size: float, slowest: float) -> None:
+        self.abscissa, self._inverter = inverter.abscissa, inverter
+        self._size, self._rate = size, slowest - inverter.abscissa
+
+    def tilted(self, x: Array, **options: Any) -> tuple[Array, Array]:
+        """Return the scaled values and their absolute errors."""
+        values, errors = self._inverter.tilted(x, **options)
+        offset = self._size * np.exp(np.minimum(30 - 7 * self._rate * (x + 1e-300), 0.0))
+        return values, (errors.T + (offset / x if options.get("derivative") else offset)).T
 
 
 class Refined:
@@ -63,8 +86,7 @@ class Refined:
             total = np.zeros_like(found[:, poor])
             for part in self._parts:
                 scale = np.exp(part.abscissa * x[poor]).reshape(-1, *[1] * (found.ndim - 2))
-                live = scale.ravel() > 1e-100
-                if live.any():
+                if (live := scale.ravel() > 1e-100).any():
                     total[:, live] += np.stack(part.tilted(x[poor][live], **options)) * scale[live]
             found[:, poor] = np.where(total[1] < found[1, poor], total, found[:, poor])
         return found[0], found[1]

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from smsm1._limits import check_memory
 from smsm1._typing import Array, Values
 from smsm1.distributions._discrete import DiscreteDistribution
-from smsm1.distributions._inverted import Checked
+from smsm1.distributions._inverted import Checked, farthest
 
 
 class CountSource(ABC):
@@ -57,11 +57,14 @@ class LatticeDistribution(Checked, DiscreteDistribution):
     def _laplace(self, s: Array) -> Array:
         return 1 + np.expm1(-s) * self._source.tail_function(-s.astype(complex))
 
+    def _scaled(self, k: Array, kind: str) -> Array:
+        return self._source.probabilities(np.minimum(k, farthest(self.decay_rate, 1.0) // 1), kind)
+
     def _values(self, k: Array, kind: str, name: str) -> Array:
         scale = np.exp(-self.decay_rate * k)
         values, errors = np.zeros((2, len(k)))
         if (live := scale > 0).any():
-            values[live], errors[live] = self._source.probabilities(k[live], kind)
+            values[live], errors[live] = self._scaled(k[live], kind)
         self._check(name, k, values, errors)
         return values * scale
 
@@ -72,7 +75,7 @@ class LatticeDistribution(Checked, DiscreteDistribution):
         return self._values(x, "sf", "tail probability")
 
     def _cdf(self, x: Array) -> Array:
-        tail, errors = self._source.probabilities(x, "sf") * np.exp(-self.decay_rate * x)
+        tail, errors = self._scaled(x, "sf") * np.exp(-self.decay_rate * x)
         values = 1 - tail
         if (early := (values < 1e-3) & (x < 2**16)).any():
             sums = np.cumsum(self._quietly()._pmf(np.arange(x[early].max() + 1)))
@@ -81,14 +84,14 @@ class LatticeDistribution(Checked, DiscreteDistribution):
         return values
 
     def _logsf(self, x: Array) -> Array:
-        values, errors = self._source.probabilities(x, "sf")
-        self._check("tail probability", x, values, errors)
+        values, errors = self._scaled(x, "sf")
+        self._check("tail probability", x, values, errors / (1 + self.decay_rate * x))
         with np.errstate(divide="ignore"):
             return np.log(np.maximum(values, 0.0)) - self.decay_rate * x
 
     def _quantile(self, below: Array, above: Array) -> Array:
         k = DiscreteDistribution._quantile(self._quietly(), below, above)
-        errors = self._source.probabilities(k, "sf")[1] * np.exp(-self.decay_rate * k)
+        errors = self._scaled(k, "sf")[1] * np.exp(-self.decay_rate * k)
         self._check("probability at the quantile", k, above, errors)
         return k
 
@@ -103,7 +106,7 @@ class LatticeDistribution(Checked, DiscreteDistribution):
         flat = points.ravel()
         result = np.where(np.isnan(flat), np.nan, 0.0)[:, None] * np.ones(phases)
         if (inside := (flat >= 0) & (flat < np.inf) & (np.floor(flat) == flat)).any():
-            values, errors = self._source.probabilities(flat[inside], "by_phase")
+            values, errors = self._scaled(flat[inside], "by_phase")
             self._check("probability", flat[inside], values.sum(axis=1), errors.sum(axis=1))
             scale = np.exp(-self.decay_rate * flat[inside, None])
             result[inside] = np.maximum(values, 0.0) * scale

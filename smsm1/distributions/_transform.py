@@ -8,7 +8,7 @@ import numpy as np
 
 from smsm1._typing import Array
 from smsm1.distributions._continuous import ContinuousDistribution
-from smsm1.distributions._inverted import TOLERANCE, Checked
+from smsm1.distributions._inverted import TOLERANCE, Checked, farthest
 from smsm1.numerics._laplace import ALIASING, LaplaceInverter
 
 # Below this much probability above the atom, the cdf and the density are inverted on their own.
@@ -107,7 +107,7 @@ class TransformDistribution(Checked, ContinuousDistribution):
         found[0] = 0.0 if derivative else source.positive
         inside = (x >= source.least) & ((x > 0) | derivative)
         if inside.any():
-            t = np.clip(x[inside], self._tiny, 1e100 * source.scale)
+            t = np.clip(x[inside], self._tiny, farthest(self.decay_rate, source.scale))
             values, errors = source.tail.tilted(t, derivative=derivative)
             errors = errors + np.abs(values) * source.doubt(t)
             values = -values if derivative else values
@@ -136,7 +136,7 @@ class TransformDistribution(Checked, ContinuousDistribution):
 
     def _logsf(self, x: Array) -> Array:
         values, errors, logs = self._tail(x)
-        self._check("tail probability", x, values, errors)
+        self._check("tail probability", x, values, errors / (1 - logs))
         with np.errstate(divide="ignore"):
             return np.log(np.maximum(values, 0.0)) + logs
 
@@ -160,14 +160,16 @@ class TransformDistribution(Checked, ContinuousDistribution):
     def _quantile(self, below: Array, above: Array) -> Array:
         x = ContinuousDistribution._quantile(self._quietly(), below, above)
         x = np.where(x > 0, np.maximum(x, self._source.least), 0.0)
+        jumped = np.zeros(len(x), bool)
         if len(jumps := self._source.jumps):
             nearest = jumps[np.minimum(np.searchsorted(jumps, x * (1 - 1e-10)), len(jumps) - 1)]
-            x = np.where(np.abs(nearest - x) <= 1e-10 * x, nearest, x)
+            jumped = np.abs(nearest - x) <= 1e-10 * x
+            x = np.where(jumped, nearest, x)
         head = (below < 0.5) & (x > 0)
         values, errors, logs = self._tail(x)
         errors = errors * np.exp(logs)
         if head.any():
             errors[head] = self._below(x[head])[1] + ALIASING * self._below(17 * x[head])[0]
         levels = np.where(head, below, np.maximum(above, np.minimum(values * np.exp(logs), 1.0)))
-        self._check("probability at the quantile", x, levels, errors)
+        self._check("probability at the quantile", x, levels, np.where(jumped, 0.0, errors))
         return x

@@ -52,7 +52,7 @@ class Panels:
             functions.append(functions[-1] @ _REST * self.widths[:, None] + later[:, None])
         return self.like(np.stack(functions, axis=1))
 
-    def split(self, octave: int) -> tuple["Panels", "Panels"]:
+    def split(self, octave: int) -> "Panels":
         """Part one function in two, handing over smoothly between 2^octave and twice that."""
         position = np.ldexp(self.nodes[:, 0], -octave)
         pieces = np.where((position > 1) & (position < 2), _PIECES, 1)
@@ -64,11 +64,8 @@ class Panels:
         levels = self.levels[parent] - cut * int(math.log2(_PIECES))
         fine = Panels(levels, self.index[parent] * pieces[parent] + offset, values)
         position = np.ldexp(fine.nodes, -octave)[:, None]
-        far = np.where(position > 1, window(2 - position), 0.0)
-        near, used = window(position - 1), position[:, 0, 0] < 2
-        return Panels(levels[used], fine.index[used], (values * near)[used]), fine.like(
-            values * far
-        )
+        shares = [window(position - 1) * (position < 2), window(2 - position) * (position > 1)]
+        return fine.like(values * np.concatenate(shares, axis=1))
 
     def _boxes_from(self, level: int) -> Boxes:
         """Return the panels as boxes, with those finer than ``level`` gathered at that level."""

@@ -3,7 +3,8 @@
 import copy
 import math
 from abc import abstractmethod
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -18,8 +19,6 @@ from smsm1.numerics._panels import Panels, fit_density
 from smsm1.numerics._stacks import through_eigenvalues
 
 _OCTAVES = 150
-# The share of the mean that the far end of a heavy tail holds.
-_RARE = 1e-7
 
 
 class Density(Law):
@@ -117,6 +116,14 @@ class Density(Law):
     def _three_tails(self) -> Panels:
         return self._tails(3)
 
+    @cached_property
+    def _bulk(self) -> Panels:
+        """The panels that h itself feels. A heavy tail is never magnified by a negative s."""
+        panels = self._panels
+        rest = np.cumsum(panels.masses.sum(axis=(1, 2))[::-1])[::-1]
+        used = (rest > 1e-19 * rest[0]) | bool(self._abscissa)
+        return Panels(panels.levels[used], panels.index[used], panels.values[used])
+
     def _shifted(self, values: Array, fixed: Array, product: np.ufunc) -> Array:
         """Return the remainders of low + X′, from those of X′ and those of the time ``low``."""
         result = product(fixed, values[0])
@@ -153,7 +160,7 @@ class Density(Law):
 
     def _by_panels(self, A: Array, count: int) -> Array:
         """Return the first ``count`` remainders at any stack, defective matrices included."""
-        panels = {1: self._panels, 3: self._three_tails}.get(count) or self._tails(count)
+        panels = {1: self._bulk, 3: self._three_tails}.get(count) or self._tails(count)
         scales = self._unit ** np.arange(count)[:, None, None, None]
         values = panels.matrix_transform(A * self._unit) * scales
         if self._support[0]:
@@ -172,13 +179,12 @@ class Density(Law):
             return self._by_panels(A, count)
         return through_eigenvalues(self._remainders, lambda B: self._by_panels(B, 3), A)[:count]
 
-    def _split(self) -> tuple[Law, Law] | None:
+    def _split(self, share: float) -> Callable[[float, float], Law] | None:
         tails = self._three_tails
-        rare = tails.nodes[:, 0][tails.values[:, 2, 0] < _RARE * self.mean() / self._unit]
+        rare = tails.nodes[:, 0][tails.values[:, 2, 0] < share * self.mean() / self._unit]
         if self._abscissa or not rare.size or rare[0] > 2.0**40:
             return None
-        near, far = self._panels.split(max(math.ceil(math.log2(rare[0]) - 0.5), 0))
-        return Part(self, near, light=True), Part(self, far, light=False)
+        return partial(Part, self, self._panels.split(max(round(math.log2(rare[0])), 0)))
 
     def _breaks(self, orders: int) -> tuple[Array, Array]:
         jumps = np.zeros((2, orders))
@@ -190,15 +196,19 @@ class Density(Law):
 
 
 class Part(Density):
-    """Some of the times of a law, with zero in place of the others."""
+    """The near and the far times of a law in new proportions, with zeros for what is missing."""
 
     _whole: Density
+    _far: float
 
-    def __init__(self, whole: Density, panels: Panels, *, light: bool) -> None:
+    def __init__(self, whole: Density, halves: Panels, near: float, far: float) -> None:
+        values = near * halves.values[:, :1] + far * halves.values[:, 1:]
+        used = slice(np.flatnonzero(values.any(axis=(1, 2))).max(initial=0) + 1)
+        panels = Panels(halves.levels[used], halves.index[used], values[used])
         self._freeze(_whole=whole, _panels=panels, _unit=whole._unit, _support=whole._support)
-        self._freeze(_atom=max(1 - panels.masses.sum(), 0.0), _abscissa=math.inf if light else 0.0)
-        self._freeze(_ends=whole._ends if light else ((), ()))
+        self._freeze(_far=far, _atom=1 - panels.masses.sum(), _abscissa=0.0 if far else math.inf)
+        self._freeze(_ends=whole._ends if near else ((), ()))
 
     def _standard(self, name: str, y: Array) -> Array:
         """Serve only to read the power law past the last panel."""
-        return self._whole._standard(name, y)
+        return self._far * self._whole._standard(name, y)

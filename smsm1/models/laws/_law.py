@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
@@ -28,6 +29,8 @@ class Law(Process):
     _abscissa: float = math.inf
     #: The probability of a time of zero.
     _atom: float = 0.0
+    #: How many matrices are held for each one that the transform is taken at.
+    _work: int = 150
     #: The least and the greatest time.
     _support: tuple[float, float] = (0.0, math.inf)
 
@@ -79,8 +82,11 @@ class Law(Process):
         row = self._matrix_transform(bordered)[:, :m]
         return np.stack([row[:, :, j * m : (j + 1) * m] * step**j for j in range(count)])
 
-    def _split(self) -> "tuple[Law, Law] | None":
-        """Part a heavy tail into a light bulk and a rare far end, each with zeros for the other."""
+    def _split(self, share: float) -> "Callable[[float, float], Law] | None":
+        """Part a heavy tail into a light bulk and a far end with about this ``share`` of the mean.
+
+        Return a function that weights the two into a law; times of zero make up the rest.
+        """
         return None
 
     def _breaks(self, orders: int) -> tuple[Array, Array]:

@@ -19,7 +19,7 @@ class RationalLaw(Law):
 
     def __init__(self, process: RationalProcess) -> None:
         atoms = process._kernel.D
-        self._freeze(_process=process, _recipe=process._recipe)
+        self._freeze(_process=process, _recipe=process._recipe, _work=process.phases + 20)
         self._freeze(_atom=0.0 if atoms is None else float(atoms[0, 0]))
 
     def _scaled(self, factor: float) -> Self:

@@ -32,8 +32,9 @@ def batches(problem: Problem, z: Series) -> Batches:
     sums = np.cumsum(powers.parts.reshape(-1, sizes[-1]), axis=1).T[sizes - 1]
     flat = real_product(problem.blocks.reshape(len(sizes), -1).T, sums)
     matrix = np.ascontiguousarray(flat.T).reshape(*z.parts.shape[:2], m, m)
-    parts = matrix, problem.pi[None] @ matrix, matrix.sum(axis=-1, keepdims=True)
-    return Batches(*map(type(z), parts), powers @ problem.customers_beyond)
+    whole = type(z)(matrix)
+    column = whole.map(lambda x: x.sum(axis=-1, keepdims=True))
+    return Batches(whole, problem.pi[None] @ whole, column, powers @ problem.customers_beyond)
 
 
 @dataclass(frozen=True)

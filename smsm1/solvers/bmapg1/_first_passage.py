@@ -51,21 +51,25 @@ def first_passage(problem: Problem) -> FirstPassage:
     # In an overloaded phase G = I is close to a wrong root. G = eπ starts on the right side.
     Q = with_zero_row_sums(problem.D0 + problem.batch_rates[:, None] * problem.pi)
     scale = problem.batch_rates.max()
-    correct, size, before = None, np.inf, np.inf
+    correct, direct, size, before = None, problem.phases <= DIRECT_PHASES, np.inf, np.inf
     with progress("Finding G") as advance:
         for step in range(1, _STEPS + 1):
             image = _image(problem, Q)
             residual = image - Q
             if correct is None or size > 1e-4 or size > 1e-3 * before:
-                correct = _by_eigenvectors(problem, Q) or _by_gmres(problem, Q, image)
+                correct = _by_eigenvectors(problem, Q) if direct else None
+                correct = correct or _by_gmres(problem, Q, image)
             change = correct(residual)
-            size, before = norms(change) / scale, size
+            misfit, size, before = norms(residual) / scale, norms(change) / scale, size
             if not np.isfinite(size):
                 break
-            Q = with_zero_row_sums(np.maximum(Q + change, problem.D0))
-            misfit = norms(residual) / scale
-            if size < 4 * EPS or (size > before / 1.2 and size < 1e-6 and misfit < 1e-11):
+            stalled = before / 1.5 < size < 1e-6
+            if size < 4 * EPS or (stalled and misfit < (16 * EPS if direct else 1e-10)):
+                # F is a contraction here, and it restores small entries that a correction blurs.
+                Q = with_zero_row_sums(np.maximum(image, problem.D0))
                 return FirstPassage(Q, stationary(Q), misfit, size, step)
+            direct &= not stalled and step < _STEPS / 2
+            Q = with_zero_row_sums(np.maximum(Q + change, problem.D0))
             advance()
     raise ConvergenceError(
         "Newton's method did not find the matrix G. The rates of the arrivals may span more than "
@@ -86,8 +90,6 @@ def _by_eigenvectors(problem: Problem, Q: Array) -> _Correction | None:
     f[λ_i, λ_j] v_i, a divided difference of f(λ) = D(h(-λ)). So m systems of order m remain.
     """
     m = len(Q)
-    if m > DIRECT_PHASES:
-        return None
     eigenvalues, V = np.linalg.eig(Q)
     try:
         inverse = np.linalg.inv(V)

@@ -10,6 +10,7 @@ import math
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import toeplitz
 
 from smsm1._typing import EPS, Array
 from smsm1.numerics._stacks import norms
@@ -36,7 +37,7 @@ class Ladder:
         row = row.transpose(1, 0, 2).reshape(m, -1)
         if problem.sizes[-1] > 1:
             # Remainders of a product are those of a product of block triangular matrices.
-            step = sum(moments[j] * np.eye(len(row.T), k=j * m) for j in range(count))
+            step = np.kron(np.triu(toeplitz(moments)), np.eye(m))
             step[:m] = row
             row = problem.batch_polynomial(step, np.eye(m, len(step)))
         else:
@@ -71,5 +72,7 @@ class Ladder:
     def mean_error(self, column: Array) -> float:
         """Return the absolute error of w_1 ``column``."""
         w = self.workload_series(1)
-        flow = (w[0] @ self._K[1] + w[1] @ self._K[0]).sum()
-        return float(self.error * abs(flow) * np.abs(self._visits @ column).max())
+        flow = np.abs(w[0] @ self._K[1] + w[1] @ self._K[0])
+        effect = np.abs(self._visits @ column)
+        # Errors mostly scale with the entries, but one rounding may land on any phase.
+        return float(self.error * flow @ effect + 2 * EPS * flow.sum() * effect.max())

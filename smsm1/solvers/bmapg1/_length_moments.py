@@ -1,4 +1,10 @@
-"""Moments of the queue lengths, from the power series of their generating functions at z = 1."""
+"""Moments of the queue lengths, from the power series of their generating functions at z = 1.
+
+That recursion loses digits to phases that change slowly. Summing the tail then does better.
+"""
+
+import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -26,29 +32,70 @@ def length_moment(state: State, which: int, k: int) -> tuple[float, float]:
         "Ask for a lower one.",
         state.memory_limit,
     )
-    # In steps of one over the largest batch, the coefficients of D(z) stay of one size.
-    step = 1 / float(problem.sizes[-1])
+    # In steps of about one over the largest batch, the coefficients of D(z) stay of one size.
+    # A second step changes nothing but the rounding, and so shows how much that matters.
+    first, second = (_by_series(state, which, k, pace) for pace in (1.0, 0.7))
+    value, error = state.with_error(first)
+    return value, error + 10 * abs(second[0] - value)
+
+
+def _by_series(state: State, which: int, k: int, pace: float) -> Array:
+    """Return the moment for each row of ``state.probed``."""
+    problem, step = state.problem, pace / float(state.problem.sizes[-1])
     w = Series(-step * np.eye(1, k, 1).reshape(-1, 1, 1, 1))
     terms = batches(problem, 1 - w)
-    t, u = _remainders(problem, problem.generator - terms.matrix * w)
+    t, u = _remainders(problem, problem.generator - terms.matrix * w, pace)
     row = state.probed.lengths(w, t, u, terms, masses=False)
     binomial = tails(problem, row, terms)[which].parts[:, 0, :, 0]
     # N^k = Σ_j (surjections of k onto j) C(N, j), and coefficient j - 1 is E[C(N, j)].
     surjections, j = np.eye(1, k + 1)[0], np.arange(k + 1)
     for _ in range(k):
         surjections = j * (surjections + np.roll(surjections, 1))
-    return state.with_error((surjections[1:] / step ** j[:-1]) @ binomial)
+    return (surjections[1:] / step ** j[:-1]) @ binomial
+
+
+def summed_moment(tail: Callable[[Array], Array], k: int, first: int) -> tuple[float, float]:
+    """Return Σ ((n + 1)^k - n^k) P(N > n) and its error, given the tail stacked with its error.
+
+    From ``first`` on, each octave is the sum of a polynomial through a few of its terms.
+    """
+
+    def terms(n: Array) -> Array:
+        return tail(n) * ((n + 1) ** k * -np.expm1(k * np.log1p(-1 / (n + 1))))
+
+    total, error = tail(np.zeros(1))[:, 0] + terms(np.arange(1.0, first)).sum(axis=1)
+    best, before, ratio = (total, math.inf), 1e-300, math.inf
+    for start in first * 2.0 ** np.arange(40):
+        ends = np.array([start, 2 * start]) - 0.5
+        n = np.rint(start * (1.5 + np.cos(np.linspace(0, np.pi, 25)) / 2))
+        values, errors = terms(n)
+        fit = np.polynomial.Chebyshev.fit(n, values, 24)
+        part = float(np.diff((fit.integ() - fit.deriv() / 24)(ends))[0])
+        total, error = total + part, error + start * (errors.mean() + np.abs(fit.coef[-3:]).max())
+        if abs(part) <= start * errors.mean():
+            return min(best, (total, error + 4 * abs(part)), key=lambda pair: pair[1])
+        # What remains is close to a geometric series, whether the tail is a power or lighter.
+        ratio, earlier, before = abs(part) / before, ratio, abs(part) + 1e-300
+        if ratio < 1:
+            rest = part * ratio / (1 - ratio)
+            doubt = abs(rest) * min(4 * abs(ratio - earlier) / (ratio * (1 - ratio) + 1e-300), 4)
+            best = min(best, (total + rest, error + doubt), key=lambda pair: pair[1])
+            if doubt < max(error, 1e-12 * total):
+                break
+    return best
 
 
 def _at_series(problem: Problem, A: Series) -> list[Series]:
     """Return t(A) and u(A), from the block Toeplitz matrix that multiplies as the series does."""
     k, m = len(A.parts), problem.phases
-    toeplitz = sum(np.kron(np.eye(k, k=j), A.parts[j, 0]) for j in range(k))
+    lags = np.arange(k) - np.arange(k)[:, None]
+    blocks = A.parts[lags, 0] * (lags >= 0)[:, :, None, None]
+    toeplitz = blocks.transpose(0, 2, 1, 3).reshape(k * m, k * m)
     rows = problem.service._matrix_remainders(toeplitz[None])[1:, 0, :m]
     return [Series(row.reshape(m, k, 1, m).transpose(1, 2, 0, 3)) for row in rows]
 
 
-def _remainders(problem: Problem, D: Series) -> list[Series]:
+def _remainders(problem: Problem, D: Series, pace: float) -> list[Series]:
     """Return t(-D) and u(-D).
 
     A heavy tail's transform is singular at the zero eigenvalue. There the Perron branch α is
@@ -61,7 +108,7 @@ def _remainders(problem: Problem, D: Series) -> list[Series]:
     left = _perron(D.parts[:, 0].mT, ones, problem.pi)[1].map(lambda x: x.mT)
     P = right.over(left @ right) @ left
     powers, moments = alpha.powers(k), problem.service_series(k + 2)[:, None]
-    others = _at_series(problem, P * (1 / problem.service.mean()) - D)
+    others = _at_series(problem, P * (pace / problem.service.mean()) - D)
     return [
         P * (powers @ moments[j : j + k]) + other - other @ P
         for j, other in enumerate(others, start=1)

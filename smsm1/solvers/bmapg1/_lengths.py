@@ -15,7 +15,7 @@ from smsm1.numerics._fft import DampedCircles, GeometricTail, Inverter
 from smsm1.numerics._jets import Change, Series, solve_rows
 from smsm1.numerics._stacks import chunks
 from smsm1.solvers.bmapg1._equations import Boundary, batches
-from smsm1.solvers.bmapg1._length_moments import length_moment, tails
+from smsm1.solvers.bmapg1._length_moments import length_moment, summed_moment, tails
 from smsm1.solvers.bmapg1._state import MOMENT_TOLERANCE, Parted, State, checked_moment
 from smsm1.solvers.bmapg1._times import Time
 
@@ -57,6 +57,8 @@ class Lengths:
         terms = batches(problem, Series(np.exp(log_z)[None, :, None, None]))
         A = terms.matrix.parts[0] * w - problem.generator
         boundary: Boundary = parted.boundary if parted else self.state.boundary
+        t: Series
+        u: Series
         if parted:
             laws = parted.light.problem.service, parted.far
             t, u = map(Change, np.stack([law._matrix_remainders(A)[1:] for law in laws], axis=1))
@@ -86,9 +88,12 @@ class Lengths:
         most = min(max(32 * first, 2**23 // problem.phases**3, 2**14), 2**19, limit / each)
         return max(first, 256), max(1 << (int(most).bit_length() - 1), first, 256)
 
-    def _circles(self, decay: float, parted: Parted | None = None) -> DampedCircles:
+    def _circles(self, decay: float, parted: Parted | None = None) -> Inverter:
         first, most = self._sizes
-        return DampedCircles(lambda z: self.values(z, parted), decay, max(first, 1024), most // 4)
+        circles = DampedCircles(
+            lambda z: self.values(z, parted), decay, max(first, 1024), most // 4
+        )
+        return self.state.with_offset(circles, unit=1 / self._problem.rate, change=bool(parted))
 
     @cached_property
     def inverter(self) -> Inverter:
@@ -185,18 +190,14 @@ class Length(CountSource):
             with np.errstate(over="ignore", invalid="ignore"):
                 value, error = length_moment(self._state, self._which, k)
                 value -= np.arange(float(len(self._passing))) ** k @ self._passing.sum(axis=1)
-                if self.decay_rate and not error <= 1e-3 * MOMENT_TOLERANCE * value:
-                    value, error = min((value, error), self._summed(k), key=lambda pair: pair[1])
+                if not error <= 1e-2 * MOMENT_TOLERANCE * value + 100 * self._state.drift(value):
+                    summed = summed_moment(self._tail, k, max(1024, 4 * self._problem.sizes[-1]))
+                    # A sum that contradicts the recursion has missed mass far out.
+                    if not (summed[1] > error or abs(summed[0] - value) > 2 * error):
+                        value, error = summed
             value = checked_moment(finite_moment(value, k), error, k, self._problem.load)
             self._moments[k] = value
         return self._moments[k]
 
-    def _summed(self, k: int) -> tuple[float, float]:
-        """Return E[N^k] and its error from the tail itself, if that is short enough to sum."""
-        count = (45 + 3 * k) / self.decay_rate + 4 * self._problem.sizes[-1]
-        if count > 2**20:
-            return math.nan, math.inf
-        n = np.arange(math.ceil(count) + 1.0)
-        weights = np.diff(n**k) * np.exp(-self.decay_rate * n[:-1])
-        value, error = self.probabilities(n[:-1], "sf") @ weights
-        return value, error
+    def _tail(self, n: Array) -> Array:
+        return self.probabilities(n, "sf") * np.exp(-self.decay_rate * n)

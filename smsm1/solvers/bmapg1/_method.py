@@ -17,7 +17,7 @@ def solve(queue: BaseQueue, options: Options) -> Measures:
     m, largest = problem.phases, int(problem.sizes[-1])
     newton = 100.0 * m if m <= DIRECT_PHASES else 8.0 * KRYLOV
     check_memory(
-        (newton + 1200) * m * m + 48.0 * largest * (m + 1),
+        (newton + 600 + 8 * problem.service._work) * m * m + 48.0 * largest * (m + 1),
         f"The matrix-analytic method with {m:,} phases and batches of up to {largest:,}",
         "Use fewer phases or smaller batches, or raise memory_limit.",
         options.memory_limit,

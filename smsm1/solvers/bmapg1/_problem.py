@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from smsm1._errors import ConvergenceError
 from smsm1._typing import Array
 from smsm1.models._markov_arrivals import BMAP
 from smsm1.models._queue import BaseQueue, Queue
@@ -107,6 +108,12 @@ class Problem:
         """Return E[X^j] / j! for j below ``count``: the coefficients of h(s) in powers of -s."""
         for j in range(len(self._series), count):
             self._series += (self.service.moment(j) / math.prod(range(1, j + 1), start=1.0),)
+            if self._series[-1] < 1e-290:
+                self._series = self._series[:-1]
+                raise ConvergenceError(
+                    f"Moments from order {j - 1} on underflow on the way. Use a smaller time unit, "
+                    "or ask for a lower moment."
+                )
         return np.array(self._series[:count])
 
     def batch_polynomial(self, G: Array, rows: Array | None = None) -> Array:

@@ -29,7 +29,7 @@ def ripple(problem: Problem, known: Kinks | None) -> tuple[float, float]:
     mean, scv = problem.service.mean(), problem.service.scv()
     if known and len(known.x):
         rest = np.abs(known.jumps[:, -1]).max() * (known.rate * mean / (2 * math.pi)) ** ORDERS
-        if known.rate * mean < 2 and rest < 1e-11 * problem.load:
+        if known.rate * mean < 2 and rest < 1e-9 * problem.load:
             return 2 * known.rate, known.x[-1]
     peak = problem.batch_rates.max() * mean
     services = 50 * problem.sizes[-1] / math.log1p(min(2 * math.pi / peak, 1e100) ** 2)
@@ -159,6 +159,3 @@ def _merged(x: Array, jumps: Array) -> tuple[Array, Array]:
     x = x[order]
     first = np.flatnonzero(np.diff(x, prepend=-1.0) > SAME_POINT / 2 * x)
     return x[first], np.add.reduceat(jumps[order], first)
-
-
-_lattice_step = lattice_step

@@ -9,7 +9,9 @@ import numpy as np
 
 from smsm1._errors import warn
 from smsm1._typing import EPS, Array
+from smsm1.distributions._inverted import WithOffset
 from smsm1.models.laws._law import Law
+from smsm1.numerics._fft import Inverter
 from smsm1.numerics._jets import Change, Series
 from smsm1.solvers._measures import trusted_digits
 from smsm1.solvers.bmapg1._decay import decay_rates
@@ -20,6 +22,8 @@ from smsm1.solvers.bmapg1._problem import Problem
 
 #: A moment whose estimated relative error is above this comes with a warning.
 MOMENT_TOLERANCE = 1e-8
+# The share of the mean service in the far end of a heavy tail, as it is and magnified.
+_FAR_SHARE, _MAGNIFIED = 1e-10, 1e-5
 
 
 class Parted(NamedTuple):
@@ -63,15 +67,33 @@ class State:
     @cached_property
     def parted(self) -> Parted | None:
         """The parts of a heavy tail, each of which can be inverted to relative accuracy."""
-        if (laws := self.problem.service._split()) is None:
+        problem, slack = self.problem, (1 - self.problem.load) ** 2
+        if (weighted := problem.service._split(_FAR_SHARE * slack)) is None:
             return None
-        light = State.solved(Problem(self.problem.arrivals, laws[0]), self.memory_limit)
+        far = weighted(0.0, 1.0)
+        # The change in ``busy`` is far below its rounding. So the far end is magnified, and the
+        # change is interpolated back by a parabola.
+        gain = _MAGNIFIED * slack / max(far.mean() / problem.service.mean(), 1e-100)
+        light, once, twice = (
+            State.solved(Problem(problem.arrivals, weighted(1.0, n * gain)), self.memory_limit)
+            for n in range(3)
+        )
         base = light.boundary
-        change = self.boundary.busy - base.busy
-        change += (self.problem.rate * laws[1].mean() - change.sum()) * self.problem.pi
-        parts = (base.idle, -change), (base.busy, change), ([[base.mean]], [[laws[1].mean()]])
+        first, second = once.boundary.busy - base.busy, twice.boundary.busy - once.boundary.busy
+        change = (first + (second - first) * (1 / gain - 1) / 2) / gain
+        parts = (base.idle, -change), (base.busy, change), ([[base.mean]], [[far.mean()]])
         idle, busy, mean = (Change(np.array(part)[:, None]) for part in parts)
-        return Parted(light, laws[1], Boundary(self.problem, idle, busy, mean))
+        return Parted(light, far, Boundary(self.problem, idle, busy, mean))
+
+    def with_offset(
+        self, inverter: Inverter, *, unit: float = 1.0, change: bool = False
+    ) -> Inverter:
+        """Allow for the error of ``busy`` or of its ``change``; ``unit`` is the time in a step."""
+        if self.problem.phases == 1:
+            return inverter
+        slowest = np.sort(np.abs(np.linalg.eigvals(self.problem.generator).real))[1]
+        size = 4 * self.busy_error * (_FAR_SHARE / _MAGNIFIED if change else 1.0)
+        return WithOffset(inverter, size, slowest * unit)
 
     @cached_property
     def probed(self) -> Boundary:

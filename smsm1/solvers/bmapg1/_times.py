@@ -78,7 +78,13 @@ class Time(TimeSource):
 
     def moment_and_error(self, k: int) -> tuple[float, float]:
         """Return E[X^k] and its absolute error, given that the service has moment k + 1."""
-        state = self._state
+        state, problem = self._state, self._problem
+        check_memory(
+            100.0 * ((k + 2) * problem.phases) ** 2 + 24.0 * (k + 1) * problem.sizes[-1],
+            f"Moment {k}",
+            "Ask for a lower one, or raise memory_limit.",
+            state.memory_limit,
+        )
         with np.errstate(over="ignore", invalid="ignore"):
             columns = self._column_series(k)
             values = (state.workload_series(k) @ columns[::-1, :, None]).sum(axis=(0, 2))
@@ -166,14 +172,14 @@ class Time(TimeSource):
 
     @cached_property
     def tail(self) -> Any:
-        direct = self._inverter(self.tail_transform, -self.decay_rate, -1)
+        direct = self._state.with_offset(self._inverter(self.tail_transform, -self.decay_rate, -1))
         return direct if self.decay_rate else Refined(direct, self._tail_parts)
 
     def _tail_parts(self) -> list:
         if (parted := self._state.parted) is None:
             return []
         change = self._inverter(lambda s: self._tail_change(parted, s), 0.0, 0)
-        return [Time(parted.light, self._kind).tail, change]
+        return [Time(parted.light, self._kind).tail, self._state.with_offset(change, change=True)]
 
     @cached_property
     def head(self) -> LaplaceInverter:
