@@ -1,6 +1,9 @@
 """What the textbook formulas, which ignore correlation, say of a queue."""
 
 import math
+from typing import Any, NamedTuple
+
+import numpy as np
 
 
 def mm1_mean_wait(load: float, mean_service: float) -> float:
@@ -21,14 +24,24 @@ def kingman_mean_wait(
     return mm1_mean_wait(load, mean_service) * (arrival_scv + service_scv) / 2
 
 
-def exponential_wait_sf(time: float, load: float, mean_wait: float) -> float:
-    """Return P(wait > time) if a share ``load`` waits, for an exponential time.
+class ExponentialWait(NamedTuple):
+    """A share ``load`` of the customers waits, for an exponential time.
 
     This is exact for M/M/1, and the usual way to get a tail from Kingman's mean.
     """
-    return load * math.exp(-load * time / mean_wait) if mean_wait else 0.0
 
+    load: float
+    mean_wait: float
 
-def exponential_wait_quantile(level: float, load: float, mean_wait: float) -> float:
-    """Return the quantile of the distribution of ``exponential_wait_sf``."""
-    return mean_wait / load * math.log(load / (1 - level)) if 1 - level < load else 0.0
+    def mean(self) -> float:
+        return self.mean_wait
+
+    def sf(self, time: Any) -> Any:
+        if not self.mean_wait:
+            return 0.0 * time
+        return self.load * np.exp(-self.load * time / self.mean_wait)
+
+    def ppf(self, level: float) -> float:
+        if 1 - level >= self.load:
+            return 0.0
+        return self.mean_wait / self.load * math.log(self.load / (1 - level))

@@ -72,7 +72,7 @@ def command(
     is the load of the present server; a speed-up is relative to that. A TRACE of - is read from
     standard input.
     """
-    from smsm1.analysis._analyze import analyze
+    from smsm1.analysis.capacity._analyze import analyze
 
     service = _assumed_service(trace, load, service_mean, service_scv)
     analysis = analyze(trace, load, target, service=service, quantiles=quantiles, rng=seed)

@@ -4,8 +4,8 @@ from typing import Any
 
 import click
 
-from smsm1.analysis._cross_validate import cross_validate
-from smsm1.analysis._cross_validate_result import CrossValidation
+from smsm1.analysis.cross_validation._cross_validate import cross_validate
+from smsm1.analysis.cross_validation._result import CrossValidation
 from smsm1.cli._common import (
     POSITIVE,
     Command,

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from smsm1.analysis._sweep import MAX_POINTS
+from smsm1.analysis.sweeps._sweep import MAX_POINTS
 from smsm1.cli._common import read_number
 
 

@@ -2,7 +2,7 @@
 
 import click
 
-from smsm1.analysis._size import round_down, round_up, size
+from smsm1.analysis.capacity._size import round_down, round_up, size
 from smsm1.cli._common import Command, json_option, load_option, model_argument, read_queue
 from smsm1.cli._output import echo_json, echo_table, number
 from smsm1.cli._target_option import target_option

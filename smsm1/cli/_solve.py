@@ -114,8 +114,8 @@ def _textbook(solution: Solution, levels: _Points, thresholds: _Points) -> dict[
     }
     results = {}
     for name, mean in means.items():
-        quantiles = [textbook.exponential_wait_quantile(level, load, mean) for level in levels]
-        exceeds = [textbook.exponential_wait_sf(time, load, mean) for time in thresholds]
+        wait = textbook.ExponentialWait(load, mean)
+        quantiles, exceeds = list(map(wait.ppf, levels)), list(map(wait.sf, thresholds))
         results[name] = _keyed(Summary(mean, quantiles, exceeds), levels, thresholds)
     return results
 

@@ -12,8 +12,8 @@ import click
 
 from smsm1._errors import ModelError
 from smsm1.analysis._summary import label
-from smsm1.analysis._sweep import Study
-from smsm1.analysis._sweep_table import Row, Sweep
+from smsm1.analysis.sweeps._sweep import Study
+from smsm1.analysis.sweeps._table import Row, Sweep
 from smsm1.cli._common import Command, OutputFile, in_unit, json_option, model_argument, plot_option
 from smsm1.cli._output import complain, echo, echo_json, echo_table, number, rounded, show_warning
 from smsm1.cli._ranges import NamedValues, Values

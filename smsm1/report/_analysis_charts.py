@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from smsm1._typing import Array
-from smsm1.analysis._analysis import Analysis
-from smsm1.analysis._trace_statistics import dispersion
+from smsm1.analysis.capacity._result import Analysis
+from smsm1.analysis.capacity._trace_statistics import dispersion
 from smsm1.distributions._plot import finish
 from smsm1.fitting._samples import autocorrelation
 

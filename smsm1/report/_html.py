@@ -14,8 +14,8 @@ from smsm1._errors import ModelError
 from smsm1._files import atomic_write
 from smsm1._progress import progress
 from smsm1._version import __version__
-from smsm1.analysis._analysis import Analysis
-from smsm1.analysis._analysis_text import sections
+from smsm1.analysis.capacity._result import Analysis
+from smsm1.analysis.capacity._text import sections
 from smsm1.report._analysis_charts import CHARTS, Chart
 
 

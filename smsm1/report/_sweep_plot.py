@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from smsm1._errors import ModelError
-from smsm1.analysis._sweep_table import Sweep
+from smsm1.analysis.sweeps._table import Sweep
 from smsm1.report._plots import plot_curves
 
 if TYPE_CHECKING:

@@ -6,9 +6,14 @@ import pytest
 
 import smsm1 as sm
 from smsm1._errors import collected
-from smsm1.analysis import _trust as trust
-from smsm1.analysis._comparison import Row
-from smsm1.analysis._trace_statistics import dispersion, peak_share, rate_drift, service_drift
+from smsm1.analysis.capacity import _trust as trust
+from smsm1.analysis.capacity._comparison import Row
+from smsm1.analysis.capacity._trace_statistics import (
+    dispersion,
+    peak_share,
+    rate_drift,
+    service_drift,
+)
 
 GAPS, SIZES = np.random.default_rng(3).exponential(1, (2, 20_000))
 
@@ -52,7 +57,7 @@ def test_an_overloaded_server_with_constant_service_is_sized():
 def test_dependence_is_reported_and_kept(monkeypatch):
     fit = sm.fit_queue
     monkeypatch.setattr(
-        "smsm1.analysis._analyze.fit_queue", lambda *a, **k: fit(*a, **k, max_phases=3)
+        "smsm1.analysis.capacity._analyze.fit_queue", lambda *a, **k: fit(*a, **k, max_phases=3)
     )
     busy = np.repeat(np.random.default_rng(0).random(600) < 0.5, 10)
     trace = sm.Trace(GAPS[:6000] * np.where(busy, 1, 3), SIZES[:6000] * np.where(busy, 3, 1))

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import smsm1 as sm
-from smsm1.analysis._simulate_path import SamplePath
+from smsm1.analysis.simulation._path import SamplePath
 from tests.models import zoo
 from tests.models.test_queues import joint, marked
 

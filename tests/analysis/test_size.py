@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import smsm1 as sm
-from smsm1.analysis._target import parse_target
+from smsm1.analysis.capacity._target import parse_target
 
 MM1 = sm.Queue(sm.exponential(mean=1), sm.exponential(mean=3), time_unit="s")
 BURSTY = sm.mmpp([[-1, 1], [1, -1]], [9, 1])

@@ -13,8 +13,8 @@ from click.testing import CliRunner
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import smsm1 as sm
-from smsm1.analysis import _sweep
-from smsm1.analysis._executors import outcomes
+from smsm1.analysis.sweeps import _sweep
+from smsm1.analysis.sweeps._executors import outcomes
 from smsm1.cli._main import main
 from smsm1.report._sweep_plot import plot_sweep
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from smsm1._display import printable, text_table
-from smsm1.analysis._analysis_text import Table, sections
-from smsm1.analysis._comparison import CHANCE, Row, is_calibrated
-from smsm1.analysis._kingman import Kingman
-from smsm1.analysis._replay import Replay, Replayer
-from smsm1.analysis._size import round_down, round_up
-from smsm1.analysis._target import Target
-from smsm1.analysis._trace_statistics import Drift
+from smsm1.analysis.capacity._comparison import CHANCE, Row, is_calibrated
+from smsm1.analysis.capacity._kingman import Kingman
+from smsm1.analysis.capacity._replay import Replay, Replayer
+from smsm1.analysis.capacity._size import round_down, round_up
+from smsm1.analysis.capacity._target import Target
+from smsm1.analysis.capacity._text import Table, sections
+from smsm1.analysis.capacity._trace_statistics import Drift
 from smsm1.fitting._report import FitReport
 from smsm1.models._trace import Trace
 from smsm1.solvers._solution import Solution

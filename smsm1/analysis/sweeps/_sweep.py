@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike
 from smsm1._errors import ModelError, TooLargeError, collected, warn
 from smsm1._limits import MEMORY_LIMIT
 from smsm1._progress import progress
-from smsm1.analysis._executors import outcomes, process_pool
-from smsm1.analysis._parameters import Variations
 from smsm1.analysis._summary import label, percentile_label, summarize
-from smsm1.analysis._sweep_table import Row, Sweep
+from smsm1.analysis.sweeps._executors import outcomes, process_pool
+from smsm1.analysis.sweeps._parameters import Variations
+from smsm1.analysis.sweeps._table import Row, Sweep
 from smsm1.io._model_file import read_model
 from smsm1.models import _checks as check
 from smsm1.models._dependent import MarkedQueue

@@ -9,14 +9,14 @@ import numpy as np
 from smsm1._errors import DataWarning, ModelError, UnstableQueueError, collected, warn
 from smsm1._progress import progress
 from smsm1._typing import Seed
-from smsm1.analysis import _trust as trust
-from smsm1.analysis._analysis import Analysis
-from smsm1.analysis._comparison import Row, Sources, compare
-from smsm1.analysis._kingman import Kingman
-from smsm1.analysis._replay import Replayer
-from smsm1.analysis._size import HIGHEST, highest_load, round_down, why_unreachable
-from smsm1.analysis._target import Target, parse_target
-from smsm1.analysis._trace_statistics import peak_share, rate_drift, service_drift
+from smsm1.analysis.capacity import _trust as trust
+from smsm1.analysis.capacity._comparison import Row, Sources, compare
+from smsm1.analysis.capacity._kingman import Kingman
+from smsm1.analysis.capacity._replay import Replayer
+from smsm1.analysis.capacity._result import Analysis
+from smsm1.analysis.capacity._size import HIGHEST, highest_load, round_down, why_unreachable
+from smsm1.analysis.capacity._target import Target, parse_target
+from smsm1.analysis.capacity._trace_statistics import peak_share, rate_drift, service_drift
 from smsm1.fitting._map import fit_map
 from smsm1.fitting._queue import fit_queue
 from smsm1.fitting._report import FitReport

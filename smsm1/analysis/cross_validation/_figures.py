@@ -8,8 +8,8 @@ from typing import Any
 
 from smsm1._errors import ConvergenceError, NotApplicableError, TooLargeError, collected
 from smsm1._typing import Seed
-from smsm1.analysis._cross_validate_result import Figure, Opinion
-from smsm1.analysis._simulate import simulate
+from smsm1.analysis.cross_validation._result import Figure, Opinion
+from smsm1.analysis.simulation._simulate import simulate
 from smsm1.models._queue import BaseQueue
 from smsm1.solvers._solution import Solution
 

@@ -7,8 +7,8 @@ from smsm1._errors import NotApplicableError, TooLargeError, collected
 from smsm1._limits import MEMORY_LIMIT
 from smsm1._progress import progress
 from smsm1._typing import Seed
-from smsm1.analysis._cross_validate_figures import DECLINED, attempt, measured, simulated
-from smsm1.analysis._cross_validate_result import SIMULATION, CrossValidation, Opinion
+from smsm1.analysis.cross_validation._figures import DECLINED, attempt, measured, simulated
+from smsm1.analysis.cross_validation._result import SIMULATION, CrossValidation, Opinion
 from smsm1.distributions._base import generator
 from smsm1.models._checks import positive, whole
 from smsm1.models._queue import BaseQueue

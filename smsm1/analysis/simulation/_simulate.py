@@ -5,11 +5,11 @@ import numpy as np
 from smsm1._errors import ModelError, warn
 from smsm1._limits import MEMORY_LIMIT, check_memory
 from smsm1._typing import Array, Seed
-from smsm1.analysis._simulate_batches import BATCHES
-from smsm1.analysis._simulate_doubts import doubts
-from smsm1.analysis._simulate_path import SamplePath
-from smsm1.analysis._simulate_result import Simulation
-from smsm1.analysis._simulate_scales import scales
+from smsm1.analysis.simulation._batches import BATCHES
+from smsm1.analysis.simulation._doubts import doubts
+from smsm1.analysis.simulation._path import SamplePath
+from smsm1.analysis.simulation._result import Simulation
+from smsm1.analysis.simulation._scales import scales
 from smsm1.distributions._base import generator
 from smsm1.models._checks import positive, whole
 from smsm1.models._dependent import JointQueue, MarkedQueue

@@ -10,8 +10,8 @@ from scipy.special import expit, logit
 
 from smsm1._errors import ConvergenceError, ModelError, collected, warn
 from smsm1._progress import progress
-from smsm1.analysis._replay import Replayer
-from smsm1.analysis._target import Target, parse_target
+from smsm1.analysis.capacity._replay import Replayer
+from smsm1.analysis.capacity._target import Target, parse_target
 from smsm1.io._tables import suggestion
 from smsm1.models._queue import BaseQueue
 from smsm1.models._trace import Trace

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smsm1.analysis._replay import Replay
 from smsm1.analysis._summary import percentile_label
+from smsm1.analysis.capacity._replay import Replay
 
 #: For "model", "replay" and "kingman", what gives ``waiting`` and ``sojourn`` at a load.
 Sources = Mapping[str, Callable[[float], Any]]

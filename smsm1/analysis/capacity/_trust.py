@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from smsm1.analysis._comparison import CHANCE, Row, episodes
-from smsm1.analysis._replay import Replay
 from smsm1.analysis._summary import percentile_label
-from smsm1.analysis._trace_statistics import Drift
+from smsm1.analysis.capacity._comparison import CHANCE, Row, episodes
+from smsm1.analysis.capacity._replay import Replay
+from smsm1.analysis.capacity._trace_statistics import Drift
 
 #: Two figures part when one is more than this many times the other.
 MODEL_FACTOR, KINGMAN_FACTOR, LOAD_FACTOR = 1.25, 1.5, 1.1

@@ -5,36 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from smsm1._typing import Array
-from smsm1.analysis._replay import Replayer
-from smsm1.analysis._textbook import (
-    exponential_wait_quantile,
-    exponential_wait_sf,
-    kingman_mean_wait,
-)
+from smsm1.analysis._textbook import ExponentialWait, kingman_mean_wait
+from smsm1.analysis.capacity._replay import Replayer
 
 _SERVICE_POINTS = 20_000
-
-
-class _Wait(NamedTuple):
-    """A share ``load`` of the customers waits, for an exponential time."""
-
-    load: float
-    mean_wait: float
-
-    def mean(self) -> float:
-        return self.mean_wait
-
-    def sf(self, time: float) -> float:
-        return exponential_wait_sf(time, self.load, self.mean_wait)
-
-    def ppf(self, level: float) -> float:
-        return exponential_wait_quantile(level, self.load, self.mean_wait)
 
 
 class _Sojourn(NamedTuple):
     """That wait plus an independent service time, which is one of ``service``."""
 
-    wait: _Wait
+    wait: ExponentialWait
     mean_service: float
     service: Array
 
@@ -42,9 +22,8 @@ class _Sojourn(NamedTuple):
         return self.wait.mean() + self.mean_service
 
     def sf(self, time: float) -> float:
-        load, mean = self.wait
         left = time - self.service[self.service <= time]
-        waits_longer = load * np.exp(-load * left / mean).sum() if mean else 0.0
+        waits_longer = self.wait.sf(left).sum()
         return float(len(self.service) - len(left) + waits_longer) / len(self.service)
 
     def ppf(self, level: float) -> float:
@@ -56,7 +35,7 @@ class _Sojourn(NamedTuple):
 
 
 class _Result(NamedTuple):
-    waiting: _Wait
+    waiting: ExponentialWait
     sojourn: _Sojourn
 
 
@@ -74,5 +53,6 @@ class Kingman:
     def at(self, load: float) -> _Result:
         """Return the approximate wait and sojourn at a load below 1."""
         mean_service = load / self._replayer.trace.arrival_rate
-        wait = _Wait(load, kingman_mean_wait(load, mean_service, self.gap_scv, self.service_scv))
+        mean_wait = kingman_mean_wait(load, mean_service, self.gap_scv, self.service_scv)
+        wait = ExponentialWait(load, mean_wait)
         return _Result(wait, _Sojourn(wait, mean_service, self._work * self._replayer.scale(load)))

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from smsm1._typing import Array
-from smsm1.analysis._simulate_batches import BATCHES
-from smsm1.analysis._simulate_path import SamplePath
-from smsm1.analysis._simulate_scales import Scales
+from smsm1.analysis.simulation._batches import BATCHES
+from smsm1.analysis.simulation._path import SamplePath
+from smsm1.analysis.simulation._scales import Scales
 from smsm1.models._dependent import MarkedQueue
 from smsm1.models._process import Process
 from smsm1.models._queue import BaseQueue

@@ -10,8 +10,8 @@ from scipy.special import ndtri
 
 from smsm1._errors import ModelError, NotApplicableError
 from smsm1._typing import Array, Values
-from smsm1.analysis._simulate_batches import Batches, gamma_interval
-from smsm1.analysis._simulate_doubts import has_infinite_moment
+from smsm1.analysis.simulation._batches import Batches, gamma_interval
+from smsm1.analysis.simulation._doubts import has_infinite_moment
 from smsm1.distributions._base import Distribution, moment_order, real_points, shaped
 from smsm1.distributions._discrete import DiscreteDistribution
 from smsm1.distributions._matrix_exponential import read_only

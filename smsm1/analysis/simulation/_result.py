@@ -11,9 +11,9 @@ import numpy as np
 from smsm1._display import Rows, html_table, text_table
 from smsm1._errors import NotApplicableError
 from smsm1._typing import Array
-from smsm1.analysis._simulate_batches import BATCHES, Batches
-from smsm1.analysis._simulate_estimates import SimulatedCount, SimulatedDistribution
-from smsm1.analysis._simulate_path import SamplePath
+from smsm1.analysis.simulation._batches import BATCHES, Batches
+from smsm1.analysis.simulation._estimates import SimulatedCount, SimulatedDistribution
+from smsm1.analysis.simulation._path import SamplePath
 from smsm1.models._dependent import MarkedQueue
 from smsm1.models._queue import BaseQueue
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from smsm1.analysis._size import round_down
+from smsm1.analysis.capacity._size import round_down
 from smsm1.fitting._report import Dependence
 
 _SOURCES = {"model": "Model", "replay": "Replay", "kingman": "Kingman"}

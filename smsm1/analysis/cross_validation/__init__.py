@@ -1,0 +1,1 @@
+"""Checking the methods against each other and against a simulation."""

@@ -1,0 +1,1 @@
+"""Simulation by Lindley's recursion, with confidence intervals."""
