@@ -78,11 +78,12 @@ class SmithSylvester:
         def sandwich(left: Array, X: Array, right: Array) -> Array:
             return left.T @ X @ right.T if transposed else left @ X @ right
 
-        scale = float(np.abs(C).max()) or 1.0
-        X = sandwich(self._left, (C / scale).astype(np.float32), self._right)
+        scale = float(max(C.max(), -C.min(), 1e-300))
+        single = np.multiply(C, 1 / scale, out=np.empty(C.shape, np.float32), casting="same_kind")
+        X = sandwich(self._left, single, self._right)
         for E, F in self._powers:
             X += sandwich(E, X, F)
-        return X.astype(float) * (-2 * scale / self._gamma)
+        return np.multiply(X, -2 * scale / self._gamma, dtype=float)
 
     def solve(self, C: Array) -> Array:
         """Return X with A X + X B = C."""

@@ -10,6 +10,7 @@ from smsm1.solvers.feedback._interconnection import Interconnection
 
 # BLAS runs matrices of at most this order on one thread anyway.
 _TINY = 24
+_THREADED_ORDER = {"schur": 1000, "doubling": 600, "shifted-doubling": 400}
 #: Seconds that are spent unasked on a method that may gain only a few digits.
 PATIENCE = 10.0
 
@@ -47,7 +48,7 @@ def check_size(system: Interconnection, method: str, options: Options) -> None:
 def threads_for(system: Interconnection, method: str) -> AbstractContextManager[None]:
     """Use one thread, unless the work is all in large products or too small to be threaded."""
     order = system.p + system.q
-    if method == "structured" or _TINY < order < (1000 if method == "schur" else 600):
+    if method == "structured" or _TINY < order < _THREADED_ORDER[method]:
         return single_threaded()
     return nullcontext()
 

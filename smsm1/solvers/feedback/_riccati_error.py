@@ -57,21 +57,42 @@ class MomentErrors:
             depths = logs[1:] - k * np.diff(logs) - k
         return max(3, int(np.count_nonzero(depths >= np.log(DEPTH) - 0.5)))
 
+    def mean_and_tail(self, k: int, rtol: float) -> tuple[float, float]:
+        """Return the relative errors of the mean and of moment k.
+
+        Moment k is about k times as sensitive as the mean, so one weighted sum bounds both. They
+        are told apart only if that bound is not good enough.
+        """
+        both = self._error({1: 1.0, k: 1 / k})
+        return (both, k * both) if both <= rtol else (self(1), self(k))
+
     def __call__(self, k: int) -> float:
         """Return the relative error of moment k, at most 1."""
+        return self._error({k: 1.0})
+
+    def _error(self, shares: dict[int, float]) -> float:
         try:
             with np.errstate(all="ignore"):
-                error = float(self._absolute(k) / abs(self._moments[k]))
+                error = float(
+                    self._of_sum({k: w / abs(self._moments[k]) for k, w in shares.items()})
+                )
         except ConvergenceError:
             return 1.0
         return error if error < 1 else 1.0
 
-    def _absolute(self, k: int) -> float:
+    def _of_sum(self, shares: dict[int, float]) -> float:
+        """Return the absolute error of a weighted sum of moments."""
         system, riccati, psi = self._system, self._riccati, self._psi
-        left, right = self._left[1 : k + 1], self._right[k:0:-1] * self._unit
+        left = self._left[1 : max(shares) + 1]
+        right, last, first = np.zeros_like(left), np.zeros(system.q), np.zeros(system.q)
+        for k, share in shares.items():
+            right[:k] += self._right[k:0:-1] * (share * self._unit)
+            last += share * self._left[k]
+            first += share * self._right[k]
         fed_back = (system.A_AB @ right.T).T
-        gradient = left.T @ fed_back + np.outer(left[-1], self._down)
-        weights = self._linear.solve_adjoint(gradient)
+        weights = self._linear.solve_adjoint(
+            np.vstack([left, last]).T @ np.vstack([fed_back, self._down])
+        )
         from_residual = abs(np.vdot(weights, self._residual))
 
         sizes = np.abs(psi)
@@ -79,22 +100,24 @@ class MomentErrors:
             sizes += sizes.mean()
             fed_back = np.abs(right) @ np.abs(dense(system.A_AB)).T
         on_shift = np.abs(weights @ riccati.W.T * riccati.r_B)
-        priced = np.abs(weights, out=gradient) * sizes
         by_mode = np.abs(left * right).sum(axis=0)
+        by_row, by_column = (np.einsum(f"ij,ij->{axis}", weights, psi) for axis in "ij")
+        leaked = (np.abs(by_row) + by_mode) @ self._leak_up + np.abs(by_column) @ self._leak_down
+        weights *= sizes
+        by_row, by_column = (np.einsum(f"ij,ij->{axis}", weights, weights) for axis in "ij")
         scattered = (
-            np.linalg.norm(priced * (self._rates_up[:, None] + self._rates_down))
+            np.linalg.norm(np.sqrt(by_row) * self._rates_up)
+            + np.linalg.norm(np.sqrt(by_column) * self._rates_down)
             + np.linalg.norm(on_shift)
             + np.linalg.norm(by_mode * self._rates_up)
         )
         # The feedback of K and the column h are rounded alike in every copy, so these add up.
-        through_psi = np.abs(left) @ sizes
-        aligned = np.vdot(through_psi, np.abs(fed_back)) + through_psi[-1] @ np.abs(self._down)
-        priced = weights * psi
-        leaked = (np.abs(priced.sum(axis=1)) + by_mode) @ self._leak_up
-        leaked += np.abs(priced.sum(axis=0)) @ self._leak_down
-        inputs = np.abs(self._left[0]) @ np.abs(self._right[k])
+        aligned = np.vdot(np.abs(left) @ sizes, np.abs(fed_back)) + np.abs(last) @ sizes @ np.abs(
+            self._down
+        )
+        inputs = np.abs(self._left[0]) @ np.abs(first)
         if not system.markovian:
-            inputs = np.abs(self._left[0]).sum() * np.abs(self._right[k]).max() + on_shift.sum()
+            inputs = np.abs(self._left[0]).sum() * np.abs(first).max() + on_shift.sum()
         noise = system.gap.noise + system.service.noise
         return (
             2 * from_residual

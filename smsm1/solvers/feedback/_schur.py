@@ -35,7 +35,6 @@ class SchurSplit(NamedTuple):
     """The ordered Schur form Q S Qᵀ of the shifted T_F, and the boundary values on it."""
 
     T_F: Array
-    shifted: Array
     Q: Array
     S: Array
     #: The stable block, and (-T)⁻¹.
@@ -48,6 +47,8 @@ class SchurSplit(NamedTuple):
     #: The matrix of the boundary equations, and its LU factors.
     equations: Array
     factors: tuple[Array, Array]
+    #: (x₀, d₀), and its two parts.
+    boundary: Array
     x0: Array
     d0: Array
     v: Array
@@ -97,8 +98,7 @@ def schur_split(system: Interconnection, *, balance: bool = False) -> SchurSplit
     if balance:
         T_F, _, _, scale, _ = dgebal(T_F, scale=1, permute=0)
         V_F, H_F, null_vectors = V_F * scale, H_F / scale[:, None], null_vectors / scale[:, None]
-    shifted = shift_zero_eigenvalue(T_F, null_vectors)
-    S, Q = stable_split(shifted, p)
+    S, Q = stable_split(shift_zero_eigenvalue(T_F, null_vectors), p)
     T = S[p:, p:]
     inverse = dgetri(*dgetrf(-T)[:2], lwork=64 * len(T))[0]
     inputs, outputs = np.concatenate([Q[:p], V_F @ Q]), Q.T @ H_F
@@ -112,7 +112,6 @@ def schur_split(system: Interconnection, *, balance: bool = False) -> SchurSplit
     y = dgetrs(lu, pivots, np.concatenate([np.zeros(p), system.pi]), trans=1)[0]
     return SchurSplit(
         T_F,
-        shifted,
         Q,
         S,
         T,
@@ -121,6 +120,7 @@ def schur_split(system: Interconnection, *, balance: bool = False) -> SchurSplit
         inputs,
         equations,
         (lu, pivots),
+        y,
         y[:p],
         y[p:],
         y @ inputs[:, p:],
@@ -136,7 +136,7 @@ def solve(queue: BaseQueue, options: Options) -> Level:
     with threads_for(system, "schur"):
         # Rates and probabilities are on a natural scale already; other bases need not be.
         split = schur_split(system, balance=not system.markovian)
-        residual, error, tail_error = schur_errors(system, split)
+        residual, error, tail_error = schur_errors(system, split, options.rtol)
     modes, x0 = split.Q[:, p:].T, split.x0
     if split.scale is not None:
         modes, x0 = modes / split.scale, x0 / split.scale[:p]

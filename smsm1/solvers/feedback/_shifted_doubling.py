@@ -12,10 +12,11 @@ import numpy as np
 
 from smsm1._errors import ConvergenceError
 from smsm1._progress import progress
-from smsm1._typing import EPS, Array
+from smsm1._typing import EPS, Array, Matrix
 from smsm1.models._queue import BaseQueue
 from smsm1.numerics._operators import dense
 from smsm1.numerics._smith import SmithSylvester, single_inverse
+from smsm1.numerics._threads import single_threaded
 from smsm1.solvers._measures import Diagnostics, Options
 from smsm1.solvers.feedback._cost import check_size, threads_for
 from smsm1.solvers.feedback._interconnection import Interconnection
@@ -41,18 +42,17 @@ def typical_rate(system: Interconnection) -> float:
 def _first_strip(riccati: Riccati, gamma: float) -> tuple[Array, Array, Array, Array]:
     """Return the blocks E, G, J, F of 2γ(γI - A)⁻¹ - I, for the shifted generator A."""
     system = riccati.system
-    A_BB, A_BA, A_AB, A_AA = (
-        (X / gamma).astype(np.float32)
-        for X in (
-            dense(system.A_BB),
-            riccati.A_BA + riccati.r_B @ riccati.W,
-            dense(system.A_AB),
-            dense(system.A_AA) - riccati.r_A @ riccati.W,
+
+    def single(X: Matrix) -> Array:
+        return np.multiply(
+            dense(X), 1 / gamma, out=np.empty(X.shape, np.float32), casting="same_kind"
         )
-    )
-    P = single_inverse(A_BB)
-    down, up = P @ A_BA, A_AB @ P
-    F = 2 * single_inverse(A_AA + A_AB @ down)
+
+    r_A, r_B, W = riccati.r_A.astype(np.float32), riccati.r_B.astype(np.float32), single(riccati.W)
+    P, A_AB = single_inverse(single(system.A_BB)), single(system.A_AB)
+    down, up = P @ (single(riccati.A_BA) + r_B @ W), A_AB @ P
+    F = single_inverse(single(system.A_AA) - r_A @ W + A_AB @ down)
+    F *= 2
     G, J = down @ F, F @ up
     E = 2 * P + G @ up
     E.flat[:: len(E) + 1] -= 1
@@ -68,7 +68,7 @@ def _rough_solution(riccati: Riccati, gamma: float) -> tuple[Array, int]:
             W = single_inverse(G @ J)
             EW, GF = E @ W, G @ F
             change = EW @ GF
-            G = G + change
+            G += change
             advance()
             # The error of G is about the square of its last change.
             size = np.linalg.norm(change) / np.linalg.norm(G)
@@ -83,7 +83,7 @@ def _refined(riccati: Riccati, psi: Array, linear: SmithSylvester) -> Array:
     previous = 1.0
     for _ in range(_MAX_REFINEMENTS):
         change = linear.solve(riccati.residual(psi))
-        psi = psi - change
+        psi -= change
         size = float(np.linalg.norm(change) / np.linalg.norm(psi))
         # Each step shrinks the error by about the same factor.
         if size**2 <= 4 * EPS * previous or 1e-9 > size > previous / 2:
@@ -103,8 +103,14 @@ def solve(queue: BaseQueue, options: Options) -> Level:
         linear = SmithSylvester(riccati.K(psi), riccati.U(psi), gamma)
         psi = _refined(riccati, psi, linear)
         flow = riccati.dense_flow(psi)
+        with single_threaded():  # the one large call to SciPy, whose idle threads would then spin
+            flow.integrate(flow.total)
         errors = MomentErrors(riccati, psi, flow, linear.coarse())
         diagnostics = Diagnostics(
-            "shifted-doubling", system.sizes, errors.residual, errors(1), errors(DEEPEST), steps
+            "shifted-doubling",
+            system.sizes,
+            errors.residual,
+            *errors.mean_and_tail(DEEPEST, options.rtol),
+            steps,
         )
     return Level(system, flow, psi, None, riccati.idle(psi), diagnostics, options)

@@ -152,6 +152,10 @@ def solve(queue: BaseQueue, options: Options) -> Level:
         if large and order < DEEPEST:
             large.vouch_up_to(order, errors)
         diagnostics = Diagnostics(
-            "structured", system.sizes, errors.residual, errors(1), errors(order), steps
+            "structured",
+            system.sizes,
+            errors.residual,
+            *errors.mean_and_tail(order, options.rtol),
+            steps,
         )
     return Level(system, flow, psi, None, riccati.idle(psi), diagnostics, options)
