@@ -63,6 +63,8 @@ class Law(Process):
         stack = np.ascontiguousarray(A).reshape(-1, *A.shape[-2:])
         if A.shape[-1] == 1:
             return self._transform(stack.ravel()).reshape(A.shape)
+        if len(stack) == 1:
+            return self._matrix(stack).reshape(A.shape)
         result = np.empty_like(stack)
         for part in chunks(len(stack), stack[0].size, 2**14):
             result[part] = self._matrix(stack[part])

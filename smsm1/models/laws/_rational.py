@@ -11,22 +11,27 @@ from smsm1.models._rational import RationalProcess
 from smsm1.models.laws._law import Law
 from smsm1.numerics._stacks import chunks
 
+_ONE_SOLVE = 2000
+
 
 class RationalLaw(Law):
     """The times of a rational process with one state: h(s) = atom + v (sI - T)⁻¹ h."""
 
     _process: RationalProcess
+    _moments: dict[int, float]
 
     def __init__(self, process: RationalProcess) -> None:
         atoms = process._kernel.D
         self._freeze(_process=process, _recipe=process._recipe, _work=process.phases + 20)
-        self._freeze(_atom=0.0 if atoms is None else float(atoms[0, 0]))
+        self._freeze(_moments={}, _atom=0.0 if atoms is None else float(atoms[0, 0]))
 
     def _scaled(self, factor: float) -> Self:
         return type(self)(self._process._scaled(factor))
 
     def _moment(self, k: int) -> float:
-        return self._process._moment(k)
+        if k not in self._moments:
+            self._moments[k] = self._process._moment(k)
+        return self._moments[k]
 
     def _sample(self, size: int, rng: np.random.Generator) -> Array:
         return self._process._sample(size, rng)
@@ -84,6 +89,8 @@ class RationalLaw(Law):
         while columns.shape[1] < count:
             columns = np.column_stack([columns, np.linalg.solve(T, -columns[:, -1])])
         identity = np.eye(A.shape[-1])
+        if len(A) * (len(v) * len(identity)) ** 3 <= _ONE_SOLVE:
+            return self._in_one_solve(A, columns[:, :count], identity)
         result = np.empty((count, *A.shape), np.result_type(A, T))
         for part in chunks(len(A), len(v) * identity.size, 2**20):
             rows = np.empty((len(v), *A[part].shape), result.dtype)
@@ -95,6 +102,18 @@ class RationalLaw(Law):
                 if v[j]:
                     rows[j] += v[j] * inverse
             result[:, part] = (columns[:, :count].T @ flat).reshape(count, *inverse.shape)
+        result[0] += self._atom * identity
+        return result if np.iscomplexobj(A) else result.real
+
+    def _in_one_solve(self, A: Array, columns: Array, identity: Array) -> Array:
+        """Invert I ⊗ A - T ⊗ I whole, which for a small one takes fewer calls."""
+        v, T, _ = self._triangular
+        n, m = len(v), len(identity)
+        whole = np.eye(n)[:, None, :, None] * A[:, None, :, None] - (
+            T[:, None, :, None] * identity[:, None]
+        )
+        inverse = np.linalg.inv(whole.reshape(-1, n * m, n * m)).reshape(whole.shape)
+        result = np.einsum("i,piajb,jc->cpab", v, inverse, columns)
         result[0] += self._atom * identity
         return result if np.iscomplexobj(A) else result.real
 

@@ -35,7 +35,7 @@ class Time(TimeSource):
         self._state, self._problem, self._kind = state, state.problem, kind
         self.scale = state.boundary.mean
         self.least = self._problem.service._support[0] if kind == "sojourn" else 0.0
-        self._moments: dict[int, float] = {}
+        self._moments: dict[int, tuple[float, float]] = {}
 
     def _observer(self, h: Series, terms: Batches) -> tuple[Any, Any]:
         """Return c(h) and (1 - π c(h)) / (1 - h)."""
@@ -78,6 +78,8 @@ class Time(TimeSource):
 
     def moment_and_error(self, k: int) -> tuple[float, float]:
         """Return E[X^k] and its absolute error, given that the service has moment k + 1."""
+        if k in self._moments:
+            return self._moments[k]
         state, problem = self._state, self._problem
         check_memory(
             100.0 * ((k + 2) * problem.phases) ** 2 + 24.0 * (k + 1) * problem.sizes[-1],
@@ -91,19 +93,19 @@ class Time(TimeSource):
             value, error = state.with_error(values * math.prod(range(1, k + 1), start=1.0))
         if state.ladder and k == 1:
             error += state.ladder.mean_error(columns[0])
-        return finite_moment(value, k), error
+        return self._moments.setdefault(k, (finite_moment(value, k), error))
 
     def _column_series(self, order: int) -> Array:
         """Return the coefficients of c(h(s)) in powers of -s."""
+        if len(self._polynomial) == 1:
+            return np.eye(order + 1, 1) * self._polynomial
         h = Series(self._problem.service_series(order + 1)[:, None, None, None])
         return h.powers(len(self._polynomial)).parts[:, 0, 0] @ self._polynomial
 
     def moment(self, k: int) -> float:
-        if k not in self._moments:
-            if math.isinf(self._problem.service.moment(k + 1)):
-                return math.inf
-            self._moments[k] = checked_moment(*self.moment_and_error(k), k, self._problem.load)
-        return self._moments[k]
+        if math.isinf(self._problem.service.moment(k + 1)):
+            return math.inf
+        return checked_moment(*self.moment_and_error(k), k, self._problem.load)
 
     def _in_chunks(self, function: Any, s: Array, remainders: Array) -> Array:
         problem = self._problem
