@@ -93,7 +93,7 @@ def _corrected(
     rng: np.random.Generator,
 ) -> Chain:
     """Tune the arrivals so that their waits with exponential service undo the given log errors."""
-    term = fit.waits[0]
+    term = fit.waits
     now = term.statistics(chain)[0]
     shift = np.column_stack([np.interp(term.loads, loads, column) for column in errors.T])
     extra = cushion(now, term.loads)

@@ -11,14 +11,15 @@ from smsm1.fitting._matching import matched_law
 from smsm1.fitting._moment_terms import MomentTerm
 from smsm1.fitting._replays import Partner, distance, log_ratios, sampling_error, with_partner
 from smsm1.fitting._samples import USUAL_PHASES, looks_independent
-from smsm1.fitting._search import search
+from smsm1.fitting._search import polished, search
 from smsm1.fitting._starts import starts
 from smsm1.fitting._wait_terms import WaitTerm, load_grid
 
 #: The work of one search, in units of about a millisecond.
 _BUDGET = 3500.0
 # Regular service feels the shape of single gaps, and slow drift, more than exponential does.
-_REGULAR_STAGES, _REGULAR_LOADS = 3, {0.3: 1.0, 0.55: 1.0, 0.75: 1.0}
+# It costs six times as much, so only the last steps use all of its loads.
+_REGULAR, _REGULAR_LOADS, _THROUGHOUT = Partner(3), np.linspace(0.3, 0.8, 6), [0, 4]
 _SHUFFLED, _LUCK = 400_000, 0.1
 
 
@@ -26,7 +27,7 @@ class Calibration(NamedTuple):
     """A fitted chain, the terms that it was tuned on, and whether order was found not to matter."""
 
     chain: Chain
-    waits: list[WaitTerm]
+    waits: WaitTerm
     moments: MomentTerm
     independent: bool
 
@@ -36,11 +37,15 @@ def budget_for(max_phases: int | None) -> float:
     return _BUDGET * max((max_phases or 0) / USUAL_PHASES, 1.0) ** 2.5
 
 
-def gentle_moments(series: Array, count: int, correlation: float) -> MomentTerm:
-    """Keep the SCV closely, and the short-range correlations with the given weight."""
-    return MomentTerm(
-        series, 4.0, 0.0, dict.fromkeys([0.0, 0.9], correlation), max(0.08, 8 / math.sqrt(count))
-    )
+def gentle_moments(
+    series: Array, count: int, correlation: float, independent: bool = False
+) -> MomentTerm:
+    """Keep the SCV closely, and the short-range correlations with the given weight.
+
+    Independent samples may miss their SCV by its sampling error, so that Poisson stays Poisson.
+    """
+    discounts, tolerance = dict.fromkeys([0.0, 0.9], correlation), max(0.08, 8 / math.sqrt(count))
+    return MomentTerm(series, 4.0 if independent else 8.0, 0.0, discounts, tolerance)
 
 
 def calibrate(
@@ -66,15 +71,24 @@ def calibrate(
         independent = bool((errors * np.minimum(list(grid.values()), 1) <= luck).all())
         if independent:
             times, targets = shuffled, steadier
-    waits = [WaitTerm.of(partner, grid, targets, count)]
-    if not service:
-        regular = Partner(_REGULAR_STAGES)
-        targets = with_partner(times, regular, np.array(list(_REGULAR_LOADS)), rng)
-        waits.append(WaitTerm.of(regular, _REGULAR_LOADS, targets, count))
+    waits = WaitTerm.of(partner, grid, targets, count)
     series = times[:, None]
-    moments = gentle_moments(series, count, 3.0 if service else 1.0)
+    moments = gentle_moments(series, count, 3.0 if service else 1.0, independent)
     if times.var() * limit < 0.5:
         # Nothing with that many phases is more regular than their plain series.
         return Calibration(matched_law(times, limit), waits, moments, True)
-    chain = search([*waits, moments], starts(series, limit, service=service), limit, budget, rng)
+    designs = list(starts(series, limit, service=service))
+    if not independent:
+        # One phase may come within the tolerance, but the samples are known not to be Poisson.
+        designs = [forms for forms in designs if len(forms[0]) > 1] or designs
+    if service:
+        chain = search([waits, moments], designs, limit, budget, rng)
+        return Calibration(chain, waits, moments, independent)
+    targets = with_partner(times, _REGULAR, _REGULAR_LOADS, rng)
+    few, every = (
+        WaitTerm.of(_REGULAR, dict.fromkeys(_REGULAR_LOADS[rows], 1.0), targets[rows], count)
+        for rows in (_THROUGHOUT, np.arange(len(targets)))
+    )
+    chain = search([waits, few, moments], designs, limit, budget, rng)
+    chain = polished([waits, every, moments], chain, budget / 2)
     return Calibration(chain, waits, moments, independent)

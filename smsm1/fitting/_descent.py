@@ -92,7 +92,8 @@ def descend(objective: Objective, chain: Chain, steps: int = 25) -> Trial:
         else:
             damping *= 4
         losses.append(best.loss)
-        if len(losses) > _PATIENCE + 1 and losses[-1 - _PATIENCE] < (1 + _PROGRESS) * best.loss:
+        # A chain that was just split starts on a plateau, so it gets twice as long to move.
+        if len(losses) > 2 * _PATIENCE and losses[-1 - _PATIENCE] < (1 + _PROGRESS) * best.loss:
             break
     return best
 

@@ -1,7 +1,7 @@
 """The waits that the samples themselves give, which a fit is calibrated on and checked against."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from smsm1.numerics._walk import reflected_walk
 #: The columns of an array of wait statistics.
 MEAN, BUSY, P90, P99 = range(4)
 _CUSTOMERS = 1_200_000
-_MOST_DRAWS = 48
+_WORTH_STRATIFYING, _MOST_DRAWS = 5, 47
 _SORTED = 60_000
 
 
@@ -55,10 +55,27 @@ def draws(count: int) -> int:
 
 def with_partner(times: Array, partner: Partner, loads: Array, rng: np.random.Generator) -> Array:
     """Return the wait statistics of ``times``, averaged over draws of the other side."""
-    others = (rng.standard_gamma(partner.stages, len(times)) for _ in range(draws(len(times))))
-    scaled = (other / other.mean() for other in others)
-    pairs = ((other, times) if partner.serves else (times, other) for other in scaled)
+    others = _erlang_draws(partner.stages, len(times), rng)
+    pairs = ((other, times) if partner.serves else (times, other) for other in others)
     return replayed(pairs, loads).mean(axis=0)
+
+
+def _erlang_draws(stages: int, count: int, rng: np.random.Generator) -> Iterator[Array]:
+    """Yield series of Erlang times with mean 1.
+
+    Over many series, each customer steps evenly through the quantiles of each stage, as in a Latin
+    hypercube. That about halves the noise in their average.
+    """
+    total = draws(count)
+    if stratified := total >= _WORTH_STRATIFYING:
+        offsets, strides = rng.random((stages, count)), rng.integers(1, total, (stages, count))
+    for draw in range(total):
+        if stratified:
+            levels = offsets + draw / total * strides
+            times = -np.log((1 - (levels - np.floor(levels))).prod(axis=0))
+        else:
+            times = rng.standard_gamma(stages, count)
+        yield times / times.mean()
 
 
 def sampling_error(loads: Array, count: int) -> Array:

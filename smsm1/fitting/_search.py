@@ -59,6 +59,12 @@ def search(
     return min(good, key=lambda trial: (len(trial.chain), trial.loss)).chain
 
 
+def polished(terms: Sequence[Term], chain: Chain, budget: float) -> Chain:
+    """Return the chain after a descent on other terms, at the order that it has."""
+    with single_threaded(), progress("Polishing", unit="model") as advance:
+        return descend(Objective(terms, budget, advance), chain, steps=12).chain
+
+
 def _room(trials: list[Trial], limit: int) -> int:
     """Once a chain fits, only a smaller one is of interest."""
     return min([limit, *(len(trial.chain) - 1 for trial in trials if trial.finished)])

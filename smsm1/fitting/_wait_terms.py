@@ -16,7 +16,7 @@ _LOADS = {0.1: 0.25, 0.2: 0.5} | {percent / 100: 1.0 for percent in range(30, 81
 _HEAVY_LOADS = {0.85: 0.2, 0.9: 0.15, 0.95: 0.05}
 _OF_INTEREST = 3.0
 # By statistic: the weight, and the multiple of the tolerance that a finished fit stays within.
-_WEIGHTS = np.array([1.6, 0.2, 0.15, 1.0])
+_WEIGHTS = np.array([1.4, 0.15, 0.1, 1.1])
 _SLACK = np.array([1.0, np.inf, np.inf, 1.5])
 _TOLERANCE = 0.04
 

@@ -63,7 +63,6 @@ def test_renewal_samples_get_their_own_order(stages):
     assert sm.fit_map(sm.erlang(stages, 2.0).sample(20_000, rng=4)).phases == stages
 
 
-@pytest.mark.filterwarnings("ignore::smsm1.DataWarning")
 @pytest.mark.parametrize("stay", [0.1, 0.9])
 def test_moments_and_the_first_correlation_are_matched(stay):
     laws = [sm.exponential(1), sm.exponential(8)]
@@ -122,6 +121,7 @@ def test_refusals(gaps, options, message):
         sm.fit_map(gaps, **options)
 
 
-@pytest.mark.filterwarnings("ignore::smsm1.DataWarning")
 def test_timestamps_in_place_of_gaps_are_pointed_out(gaps):
-    assert "numpy.diff" in sm.fit_map(np.cumsum(gaps[:2000]), "em", max_phases=1).fit.notes[0]
+    with pytest.warns(sm.DataWarning) as caught:
+        sm.fit_map(np.cumsum(gaps[:2000]), "em", max_phases=1)
+    assert "numpy.diff" in str(caught[0].message)

@@ -70,7 +70,7 @@ def test_moment_errors_are_those_of_the_process():
     covariances = [np.mean(x * np.roll(x, -lag)) - 1 for lag in lags]
     expected = [
         np.log((process.scv() + 0.02) / (x.var() + 0.02)),
-        process.marginal.atom - 1 / 3,
+        (process.marginal.atom - 1 / 3) / 2,
         np.log(process.moment(3) / np.mean(x**3)),
         0.5**lags @ (process.acf(lags) * process.var() - covariances) / (x.var() + 0.1),
     ]
