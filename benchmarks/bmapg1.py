@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 import scipy.linalg
+from threadpoolctl import threadpool_limits
 from timing import best_time, compare, peak_bytes
 
 import smsm1 as sm
@@ -51,7 +52,9 @@ def queue_lengths(name: str, queue: sm.Queue, points: int) -> bool:
     """Compare both methods with the plain approach, in time and in result."""
     idle = sm.solve(queue).queue_length.by_phase(0)
     started = time.perf_counter()
-    plain = plain_departures(queue, idle, points)
+    # One thread is the plain approach's best: with more, NumPy's and SciPy's pools collide.
+    with threadpool_limits(1):
+        plain = plain_departures(queue, idle, points)
     theirs, met = time.perf_counter() - started, True
     for method in ("auto", "durand-kerner"):
         work = partial(lengths, queue, method, points)
@@ -76,8 +79,10 @@ def moments(name: str, queue: sm.Queue) -> bool:
     def theirs() -> np.ndarray:
         return qsys_mmapgk1([D0, D1, D1], [[T, renewal]]).waitMoments[0]
 
-    met = compare(name, best_time(ours), best_time(theirs), 20)
-    return met and np.allclose(ours(), theirs(), rtol=1e-6, atol=0)
+    with threadpool_limits(1):
+        other, expected = best_time(theirs), theirs()
+    met = compare(name, best_time(ours), other, 20)
+    return met and np.allclose(ours(), expected, rtol=1e-6, atol=0)
 
 
 def main() -> int:

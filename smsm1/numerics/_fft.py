@@ -7,6 +7,7 @@ The first function of the row is the one by which convergence is judged.
 
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Protocol
 
 import numpy as np
@@ -15,6 +16,7 @@ from smsm1._progress import progress
 from smsm1._typing import EPS, Array
 from smsm1.numerics._laplace import LaplaceInverter
 from smsm1.numerics._stacks import chunks
+from smsm1.numerics._threads import single_threaded
 
 Function = Callable[[Array], Array]
 
@@ -35,7 +37,9 @@ class Inverter(Protocol):
 
 def _on_circle(function: Function, log_radius: float, size: int, which: Array) -> Array:
     parts = []
-    with progress("Inverting a generating function", len(which), "point") as advance:
+    # Threads only slow many small products down, but limiting them has a cost of its own.
+    threads = single_threaded() if len(which) > 1000 else nullcontext()
+    with threads, progress("Inverting a generating function", len(which), "point") as advance:
         for part in chunks(len(which), 1, 1024):
             parts.append(function(log_radius + (2j * np.pi / size) * which[part]))
             advance(len(parts[-1]))
