@@ -1,11 +1,11 @@
 """The result of a stationary solve."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from smsm1._display import Rows, html_table, one_line, shown
-from smsm1._errors import TooLargeError
 from smsm1._typing import MatrixLike
 from smsm1.distributions._continuous import ContinuousDistribution
 from smsm1.distributions._discrete import DiscreteDistribution
@@ -14,6 +14,9 @@ from smsm1.solvers._measures import ClassSolution, Diagnostics, Measures, Option
 
 if TYPE_CHECKING:
     from smsm1.solvers.transient._busy import BusyPeriods
+
+# With more states than this, a feedback solver hands the queue lengths of a BMAP/PH/1 queue over.
+_LONG_BATCHES = 100
 
 
 class Solution:
@@ -55,16 +58,16 @@ class Solution:
     def _repr_html_(self) -> str:
         return html_table("Solution", self._facts())
 
-    def _count(self, name: str) -> DiscreteDistribution:
-        """Return a queue length. With very long batches only the matrix-analytic method can."""
-        try:
-            return getattr(self._measures, name)()
-        except TooLargeError:
+    @cached_property
+    def _counts(self) -> Measures:
+        """What gives the queue lengths. With long batches the matrix-analytic way is quicker."""
+        sizes = self.diagnostics.sizes
+        if sizes.get("states", 0) > max(_LONG_BATCHES, 4 * sizes.get("p", math.inf)):
             from smsm1.solvers.bmapg1 import _method
 
-            if self.diagnostics.method == "matrix-analytic" or _method.obstacle(self.queue):
-                raise
-            return getattr(_method.solve(self.queue, self._options), name)()
+            if not _method.obstacle(self.queue):
+                return _method.solve(self.queue, self._options)
+        return self._measures
 
     @cached_property
     def waiting(self) -> ContinuousDistribution:
@@ -89,17 +92,17 @@ class Solution:
     @cached_property
     def queue_length(self) -> DiscreteDistribution:
         """The number in the system at an arbitrary time."""
-        return self._count("queue_length")
+        return self._counts.queue_length()
 
     @cached_property
     def queue_length_at_departures(self) -> DiscreteDistribution:
         """The number that a departing customer leaves behind."""
-        return self._count("queue_length_at_departures")
+        return self._counts.queue_length_at_departures()
 
     @cached_property
     def queue_length_at_arrivals(self) -> DiscreteDistribution:
         """The number in the system that an arriving batch finds."""
-        return self._count("queue_length_at_arrivals")
+        return self._counts.queue_length_at_arrivals()
 
     @cached_property
     def by_class(self) -> Mapping[str, ClassSolution]:

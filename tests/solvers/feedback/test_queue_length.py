@@ -41,6 +41,7 @@ def by_chain(arrivals, service):
         (sm.MAP([[-9, 1], [0.5, -2.5]], [[7, 1], [0.2, 1.8]]), "schur"),
         (sm.MAP([[-9, 1], [0.5, -2.5]], [[7, 1], [0.2, 1.8]]), "doubling"),
         (sm.erlang(15, mean=0.25).to_bmap(), "doubling"),
+        (sm.erlang(15, mean=0.25).to_bmap(), "schur"),
         (sm.erlang(15, mean=0.25).to_bmap(), "structured"),
     ],
 )

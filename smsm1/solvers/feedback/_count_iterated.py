@@ -1,0 +1,121 @@
+"""A queue length whose recursion is too large to be one matrix."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from smsm1._errors import TooLargeError
+from smsm1._progress import progress
+from smsm1._typing import Array
+from smsm1.distributions._discrete import DiscreteDistribution
+from smsm1.distributions._matrix_geometric import MatrixGeometric
+from smsm1.numerics._operators import dense
+from smsm1.numerics._threads import single_threaded
+from smsm1.solvers.feedback._count_recursion import (
+    Recursion,
+    check_stiffness,
+)
+
+_MAX_TERMS = 10**6
+
+
+class IteratedCount(DiscreteDistribution):
+    """The tail, term by term, until it has become geometric."""
+
+    def __init__(self, recursion: Recursion, mean: float | None) -> None:
+        self._level, self._gap, self._start, self._by_mode, self._by_state = recursion
+        self._flow, self._mean = self._level.flow, mean
+        self._D = np.zeros((len(self._gap.V),) * 2) if self._gap.D is None else dense(self._gap.D)
+        self._logs: list[float] = []
+        self._Y, self._log_scale = self._start, 0.0
+        self._log_ratio: float | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        return {key: value for key, value in self.__dict__.items() if key != "_solve"}
+
+    @cached_property
+    def _solve(self) -> Callable[[Array], Array]:
+        check_stiffness(self._level)
+        return self._flow.sylvester(self._gap.T)
+
+    def _read(self, Z: Array, Y: Array) -> complex:
+        return self._flow.total @ (Z @ self._by_mode + Y @ self._by_state)
+
+    def _extend(self, count: float) -> None:
+        with single_threaded(), progress("Queue length", unit="term") as advance:
+            while len(self._logs) < count and self._log_ratio is None:
+                if len(self._logs) == _MAX_TERMS:
+                    raise TooLargeError(
+                        f"The queue length is followed up to {_MAX_TERMS:,} customers for a model "
+                        "of this size. Use its moments and decay rate beyond that."
+                    )
+                Y = self._Y
+                Z = self._solve(-Y @ self._gap.V)
+                self._logs.append(math.log(max(self._read(Z, Y).real, 1e-300)) + self._log_scale)
+                ahead = Z @ self._gap.H + Y @ self._D
+                ratio = np.abs(ahead).sum() / np.abs(Y).sum()
+                steady = np.abs(ahead - ratio * Y).sum() <= 1e-14 * np.abs(ahead).sum()
+                # A slower mode of tiny weight may still be hiding, unless the ratio is the last.
+                if steady and math.isclose(-math.log(ratio), self._rate, rel_tol=1e-6):
+                    self._log_ratio = math.log(ratio)
+                self._Y, self._log_scale = ahead / ratio, self._log_scale + math.log(ratio)
+                advance()
+
+    def _logsf(self, x: Array) -> Array:
+        self._extend(x.max() + 1)
+        last = np.minimum(x, len(self._logs) - 1)
+        return np.array(self._logs)[last.astype(int)] + (x - last) * (self._log_ratio or 0.0)
+
+    def _sf(self, x: Array) -> Array:
+        return np.exp(self._logsf(x))
+
+    def _pmf(self, k: Array) -> Array:
+        at_least = np.where(k > 0, self._logsf(np.maximum(k - 1, 0)), 0.0)
+        return -np.exp(at_least) * np.expm1(self._logsf(k) - at_least)
+
+    def _summed(self, z: complex) -> Callable[[Array], tuple[Array, Array]]:
+        """Return the function that takes Y_0 to the sums over j of z^j Z_{j+1} and z^j Y_j."""
+        gap, repeat = self._gap, np.linalg.inv(np.eye(len(self._D)) - z * self._D)
+        solve = self._flow.sylvester(gap.T + z * gap.H @ repeat @ gap.V)
+
+        def summed(Y: Array) -> tuple[Array, Array]:
+            Z = solve(-Y @ repeat @ gap.V)
+            return Z, (Y + z * Z @ gap.H) @ repeat
+
+        return summed
+
+    def _moment(self, k: int) -> float:
+        if k == 1 and self._mean is not None:
+            return self._mean
+        check_stiffness(self._level)
+        binomial, Y = [], self._start
+        with single_threaded():
+            summed = self._summed(1.0)
+            for _ in range(k):
+                Z, total = summed(Y)
+                binomial.append(self._read(Z, total).real)
+                Y = Z @ self._gap.H + total @ self._D
+        return MatrixGeometric.from_binomial_moments(binomial)
+
+    def _laplace(self, s: Array) -> Array:
+        points = np.exp(-s).astype(complex).tolist()
+        with single_threaded():
+            return np.array(
+                [1 - (1 - z) * self._read(*self._summed(z)(self._start)) for z in points]
+            )
+
+    def _per_customer(self, per_time: float) -> float:
+        gap = self._gap
+        transform = self._D + gap.V @ np.linalg.solve(per_time * np.eye(len(gap.T)) - gap.T, gap.H)
+        return -math.log(np.abs(np.linalg.eigvals(transform)).max())
+
+    @cached_property
+    def _rate(self) -> float:
+        return self._per_customer(self._flow.tilt)
+
+    @property
+    def decay_rate(self) -> float:
+        """The η for which the tail falls like e^{-ηk}."""
+        return self._per_customer(self._flow.decay_rate)
