@@ -44,6 +44,7 @@ def read_trace(
         .xz, of up to 2 GiB unpacked and 50 million rows.
     time : str or int, optional
         The column of arrivals, by name or by number from 1. ``"date+time"`` joins two columns.
+        The labels of a DataFrame are its names, even where they are numbers.
     kind : {"timestamps", "gaps", "gaps-to-next"}, optional
         What that column holds. A row's gap runs from the row before, or to the next row.
     time_unit : str, optional

@@ -36,7 +36,7 @@ class ArrayTable(Table):
         self.length = max(map(len, self._arrays))
         check_rows(self.length, name)
 
-    def chunks(self, columns: list[int]) -> Iterator[Chunk]:
+    def chunks(self, columns: list[int], raw: bool = False) -> Iterator[Chunk]:
         arrays = [self._arrays[column] for column in columns]
         if len(set(map(len, arrays))) > 1:
             sizes = ", ".join(f"{self.label(i)} has {len(self._arrays[i]):,}" for i in columns)
@@ -73,9 +73,8 @@ def _from_pandas(values: pd.Series | pd.Index) -> Array:
 def _columns(source: Any, name: str) -> _Columns:
     if isinstance(source, pd.Series | pd.DataFrame):
         frame = source.to_frame(source.name or "") if isinstance(source, pd.Series) else source
-        # Default labels count from 0, and would be mistaken for column numbers, which do not.
-        numbered = isinstance(frame.columns, pd.RangeIndex)
-        columns = [("" if numbered else str(k), _from_pandas(v)) for k, v in frame.items()]
+        # Labels that are numbers serve as names, so that time=1 means frame[1].
+        columns = [(str(k), _from_pandas(v)) for k, v in frame.items()]
         if isinstance(frame.index, pd.DatetimeIndex) or frame.index.name is not None:
             label = str(frame.index.name or "index")
             columns += [(label, _from_pandas(frame.index))] * (label not in frame.columns)

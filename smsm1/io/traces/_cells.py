@@ -3,6 +3,9 @@
 import re
 import unicodedata
 
+import numpy as np
+
+from smsm1._typing import Array
 from smsm1.models._units import known_unit
 
 NUMBER, DATE, MISSING, TEXT = "number", "date", "missing", "text"
@@ -29,6 +32,13 @@ STAMP = re.compile(
     r" ?(?P<zone>z|[a-z]{3,4})? ?(?P<offset>[-+]\d\d(?::?\d\d)?)?(?: (?P<year>\d{4}))?)?\]?",
     re.I,
 )
+
+
+def as_text(cells: Array) -> Array:
+    """Turn cells of ASCII bytes into strings, and leave any others as they are."""
+    if cells.dtype.kind != "S":
+        return cells
+    return np.array(list(map(bytes.decode, cells.tolist())), dtype=object)
 
 
 def tidy(cell: str) -> str:

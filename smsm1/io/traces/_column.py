@@ -6,7 +6,7 @@ import numpy as np
 
 from smsm1._errors import ModelError
 from smsm1._typing import Array
-from smsm1.io.traces._cells import is_missing
+from smsm1.io.traces._cells import as_text, is_missing
 
 #: A column with more than this share of unreadable cells is misunderstood, not merely dirty.
 _MAX_UNREADABLE = 0.1
@@ -56,12 +56,11 @@ class Column(ABC):
         if remainders is not None:
             self._remainders[self._count : end] = remainders
         self._count = end
-        for i in np.flatnonzero(~good):
-            cell = str(cells[i])
-            self.example = self.example or (int(rows[i]), cell)
+        for cell, row in zip(map(str, as_text(cells[~good])), rows[~good], strict=True):
+            self.example = self.example or (int(row), cell)
             if not is_missing(cell) and not cell.startswith("# "):
                 self._unreadable += 1
-                self._first_unreadable = self._first_unreadable or f"{cell!r:.50} in row {rows[i]}"
+                self._first_unreadable = self._first_unreadable or f"{cell!r:.50} in row {row}"
 
     def finish(self) -> tuple[Array, Array]:
         """Return the values and their remainders, unless too many cells were unreadable."""

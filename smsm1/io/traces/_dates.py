@@ -10,7 +10,7 @@ import pandas as pd
 
 from smsm1._errors import ModelError
 from smsm1._typing import Array
-from smsm1.io.traces._cells import STAMP, tidy
+from smsm1.io.traces._cells import STAMP, as_text, tidy
 from smsm1.io.traces._column import Column, split_integers
 
 _DAY_AND_MONTH = re.compile(r"(\d\d?)([-/.])(\d\d?)[-/.](\d+)")
@@ -26,7 +26,7 @@ _ASK = "with time_format= (--time-format)"
 
 def compact_format(cells: Array) -> str | None:
     """Return the format of dates that are written as bare digits, like 20240131."""
-    texts = [str(cell).strip() for cell in cells[:1000]]
+    texts = [str(cell).strip() for cell in as_text(cells[:1000])]
     day = r"(19[7-9]|20[0-9])\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
     for clock, form in (("", ""), (r"[0-2]\d[0-5]\d", "%H%M"), (r"[0-2]\d([0-5]\d){2}", "%H%M%S")):
         if sum(bool(re.fullmatch(day + clock, text)) for text in texts) > 0.9 * len(texts):
@@ -50,6 +50,7 @@ class DateColumn(Column):
         self._iso_day = lru_cache(maxsize=2**16)(self._iso_day)  # type: ignore[method-assign]
 
     def _parse(self, cells: Array) -> tuple[Array, Array]:
+        cells = as_text(cells)
         dates = pd.DatetimeIndex(cells) if cells.dtype.kind == "M" else self._dates(cells)
         try:
             values, remainders = split_integers(dates.as_unit("ns").asi8)

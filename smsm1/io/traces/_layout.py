@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from smsm1._errors import ModelError
 from smsm1.io.traces._cells import DATE, MISSING, NUMBER, TEXT, looks_like, words
+from smsm1.io.traces._numbered import Verdict, judge_first_row
 from smsm1.io.traces._separator import (
     NONE,
     SPACES,
@@ -29,6 +30,8 @@ class Layout(NamedTuple):
     units: list[str | None]
     #: ``NUMBER``, ``DATE`` or ``TEXT``, by what most of each column's cells are.
     contents: list[str]
+    notes: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
 
 
 def _is_data(row: Row, contents: list[str]) -> bool:
@@ -80,14 +83,6 @@ def _is_counter(rows: list[Row]) -> bool:
     return list(map(int, labels)) == list(range(int(labels[0]), int(labels[0]) + len(labels)))
 
 
-def _is_numbered_header(rows: list[Row]) -> bool:
-    """Whether the first row is 0, 1, ... over decimals, as pandas heads columns without names."""
-    labels = rows[0].cells[rows[0].cells[0] == "" :]
-    if len(rows[0].cells) < 2 or labels != [str(i) for i in range(len(labels))]:
-        return False
-    return all("." in cell for cells in sample_rows(rows) for cell in cells[-len(labels) :])
-
-
 def _aligned(
     header: Row, line: str, rows: list[Row], contents: list[str], separator: str, name: str
 ) -> list[str]:
@@ -133,16 +128,20 @@ def find_layout(
     names: list[str] = []
     units: list[str | None] = []
     position = _header(rows, contents, wanted)
+    verdict = judge_first_row(rows) if position is None else Verdict(False)
     if position is not None:
         header, below = rows[position], rows[position + 1 : position + 2]
         names = _aligned(header, lines[header.start], rows, contents, separator, name)
         skipped = header.end
         if below and len(contents) > 1 and _is_units(below[0]):
             units, skipped = [known_unit(c.strip("[]()")) for c in below[0].cells], below[0].end
-    elif _is_numbered_header(rows):
+    elif verdict.is_header:
         skipped = rows[0].end
     else:
         skipped = next((row.start for row in rows if not row.comment), 0)
+    heading = rows[0].cells if verdict.is_header else names
+    if len(heading) > 1 and not heading[0] and _is_counter(rows):
+        contents[0] = TEXT  # Row labels are never the arrivals.
     width = max(len(contents), len(names))
     return Layout(
         separator,
@@ -150,4 +149,6 @@ def find_layout(
         (names + [""] * width)[:width],
         (units + [None] * width)[:width],
         (contents + [TEXT] * width)[:width],
+        verdict.notes,
+        verdict.cautions,
     )

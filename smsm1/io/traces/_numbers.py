@@ -2,14 +2,16 @@
 
 import math
 import re
+from collections.abc import Iterable
 from decimal import Decimal
 
 import numpy as np
 
 from smsm1._errors import ModelError
 from smsm1._typing import Array
-from smsm1.io.traces._cells import CLOCK, QUANTITY, tidy
+from smsm1.io.traces._cells import CLOCK, QUANTITY, as_text, tidy
 from smsm1.io.traces._column import Column, split_integers
+from smsm1.io.traces._decimals import scan, to_floats, to_remainders
 from smsm1.models._units import convert, known_unit
 
 # Below this a float is within 1e-12 of the text, so no remainder is needed.
@@ -56,6 +58,9 @@ class NumberColumn(Column):
             raise ModelError(f"There are dates in {self.label}. Give a column of durations.")
         if cells.dtype.kind == "f":
             return cells.astype(float), None
+        if cells.dtype.kind == "S" and (parsed := self._parse_plain(cells)):
+            return parsed
+        cells = as_text(cells)
         text = "\n".join(cells)
         if self._decimal is None and ("." in text or "," in text):
             self._decimal = self._decimal_mark(cells)
@@ -70,8 +75,25 @@ class NumberColumn(Column):
             self._has_bare_numbers |= bool(values.any())
         if scales is not None and (scales != 1).any():
             return values * scales, None
-        large = self._precise and bool((np.abs(values) > _LARGE).any())
-        return values, _remainders(cells, values) if large else None
+        return values, _remainders(cells, values) if self._needs_remainders(values) else None
+
+    def _needs_remainders(self, values: Array) -> bool:
+        return self._precise and bool((np.abs(values) > _LARGE).any())
+
+    def _parse_plain(self, cells: Array) -> tuple[Array, Array | None] | None:
+        """The same without making strings, if every cell is a number as Python writes one."""
+        decimals = scan(cells)
+        if (values := to_floats(cells, decimals)) is None:
+            return None
+        if decimals.has_point:
+            self._decimal = self._decimal or self._decimal_mark(map(bytes.decode, cells))
+            if self._decimal == ",":
+                return None
+        self._has_bare_numbers |= bool(values.any())
+        if not self._needs_remainders(values):
+            return values, None
+        remainders = to_remainders(decimals, values)
+        return values, _remainders(as_text(cells), values) if remainders is None else remainders
 
     @staticmethod
     def _floats(cells: Array) -> Array | None:
@@ -80,7 +102,7 @@ class NumberColumn(Column):
         except ValueError:
             return None
 
-    def _decimal_mark(self, cells: Array) -> str | None:
+    def _decimal_mark(self, cells: Iterable[str]) -> str | None:
         """Find the mark from the first cell that can be read only one way."""
         doubtful, whole = None, False
         for cell in cells:

@@ -31,10 +31,10 @@ class Reader:
         self._time = self._times[0]
         self._label = " with ".join(map(table.label, self._times))
 
-    def _chunks(self) -> Iterator[Chunk]:
+    def _chunks(self, raw: bool = False) -> Iterator[Chunk]:
         """Yield the arrivals, with date and time of day joined, and any service times."""
         extra = [] if self._service is None else [self._service]
-        for columns, rows in self._table.chunks(self._times + extra):
+        for columns, rows in self._table.chunks(self._times + extra, raw and len(self._times) == 1):
             if len(self._times) == 2:
                 pairs = zip(columns[0], columns[1], strict=True)
                 joined = [f"{str(day).partition('T')[0]} {clock}" for day, clock in pairs]
@@ -67,7 +67,7 @@ class Reader:
     def _read_columns(self) -> list[Column]:
         columns: list[Column] = []
         with progress("Reading", self._table.length, "row") as advance:
-            for cells, rows in self._chunks():
+            for cells, rows in self._chunks(raw=True):
                 if not columns:
                     columns.append(self._time_column(cells[0]))
                     if self._service is not None:

@@ -88,7 +88,7 @@ def _commas_are_decimal(rows: list[Row], name: str, decimal: str | None) -> bool
     cells = [row.cells[0] for row in rows]
     first = next(i for i, cell in enumerate(cells) if looks_like(cell) in (NUMBER, DATE))
     data = [cell for cell in cells[first:] if looks_like(cell) in (NUMBER, DATE)]
-    if first and "," in cells[first - 1]:
+    if cells[0] == ",0" or (first and "," in cells[first - 1]):  # pandas heads a Series ",0".
         return False
     if any("," not in cell for cell in data[:-1]) or re.search("[a-z]{3}", data[0], re.I):
         return True

@@ -68,8 +68,11 @@ class Table(ABC):
     cautions: Sequence[str] = ()
 
     @abstractmethod
-    def chunks(self, columns: list[int]) -> Iterator[Chunk]:
-        """Yield the cells of some columns, without blank rows."""
+    def chunks(self, columns: list[int], raw: bool = False) -> Iterator[Chunk]:
+        """Yield the cells of some columns, without blank rows.
+
+        With ``raw``, a column of numbers may come as bytes, which are far cheaper than strings.
+        """
 
     def label(self, column: int) -> str:
         """Name a column in a message."""

@@ -1,6 +1,7 @@
 """Tables of delimited text, read by pandas."""
 
 import io
+import itertools
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -13,6 +14,7 @@ from smsm1._typing import Array
 from smsm1.io._text import decode, detect_encoding
 from smsm1.io.traces._cells import NUMBER, TEXT, looks_like
 from smsm1.io.traces._layout import find_layout
+from smsm1.io.traces._plain_rows import plain_chunks
 from smsm1.io.traces._separator import NONE, SPACES
 from smsm1.io.traces._table import CHUNK_ROWS, Chunk, Request, Table, check_rows
 
@@ -107,7 +109,8 @@ class TextTable(Table):
         self._first_row = layout.skipped + 1
         start = sum(map(len, head[: layout.skipped])) or 3 * data.startswith(b"\xef\xbb\xbf")
         end, labels = _end_of_data(data, start)
-        self.notes = [f"Skipped the closing row {label!r}." for label in labels]
+        self.notes = [*layout.notes, *(f"Skipped the closing row {label!r}." for label in labels)]
+        self.cautions = self._layout_cautions = layout.cautions
         if layout.skipped > any(self.names):
             self.notes.append(f"The data starts at line {self._first_row}.")
         self._body = memoryview(data)[start:end]
@@ -137,7 +140,17 @@ class TextTable(Table):
                 "quotation mark that is never closed."
             ) from None
 
-    def chunks(self, columns: list[int]) -> Iterator[Chunk]:
+    def chunks(self, columns: list[int], raw: bool = False) -> Iterator[Chunk]:
+        width, count = len(self.names), 0
+        if raw and all(self.contents[column] == NUMBER for column in columns):
+            for cells in plain_chunks(self._body, self.separator, width, columns, CHUNK_ROWS):
+                yield Chunk(cells, self._first_row + count + np.arange(len(cells[0])))
+                count += len(cells[0])
+        if count < self.length:
+            yield from self._chunks_from(count, columns)
+
+    def _chunks_from(self, count: int, columns: list[int]) -> Iterator[Chunk]:
+        """Yield strings for the rows after the first ``count``, which fill whole chunks."""
         width = len(self.names)
         # One more column tells a blank row from a row that lacks only the chosen cells.
         witness = next(i for i in range(width + 1) if i not in columns)
@@ -146,8 +159,8 @@ class TextTable(Table):
             TEXT in self.contents[max(columns) :] and TEXT not in self.contents[: max(columns)]
         )
         harmless |= self.separator == NONE
-        count = 0
-        for frame in self._frames(sorted({*columns, witness, width})):
+        frames = self._frames(sorted({*columns, witness, width}))
+        for frame in itertools.islice(frames, -(-count // CHUNK_ROWS), None):
             cells = [frame[str(column)].to_numpy(copy=True) for column in columns]
             rows = self._first_row + count + np.arange(len(frame))
             count += len(frame)
@@ -158,8 +171,9 @@ class TextTable(Table):
                 yield Chunk([column[keep] for column in cells], rows[keep])
         if count < self.length:
             self.cautions = [
+                *self._layout_cautions,
                 f"Quoted text runs over line breaks ({self.length - count:,} in all), which start "
-                "no row. If that is not meant, look for a stray quotation mark."
+                "no row. If that is not meant, look for a stray quotation mark.",
             ]
 
 

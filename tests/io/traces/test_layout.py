@@ -1,9 +1,10 @@
 """One table, saved in many ways, gives one trace."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from smsm1 import ModelError
+from smsm1 import ModelError, read_trace
 from tests.io.traces.reading import read, read_noting
 
 HEADER = "Arrival,User,Tokens"
@@ -181,3 +182,25 @@ def test_refusals_name_the_cause(text, options, message):
 @pytest.mark.parametrize(("decimal", "gap"), [(".", 1.2), (",", 1200)])
 def test_the_decimal_option_settles_it(decimal, gap):
     assert read("gap;n\n1.200;1\n35;2\n", decimal=decimal).gaps.tolist() == [gap, 35]
+
+
+@pytest.mark.parametrize("index", [True, False])
+@pytest.mark.parametrize("kind", ["gaps", "timestamps", "epoch", "dates"])
+def test_the_header_of_a_pandas_series_is_not_a_value(kind, index):
+    gaps = np.tile([0.5, 2.25, 0.125, 1.0], 8)
+    times = np.cumsum([3, *gaps])
+    millis = (1_700_000_000_000 + 1000 * times).astype(np.int64)
+    values = {"gaps": gaps, "timestamps": times, "epoch": millis, "dates": millis.astype("M8[ms]")}
+    assert read(pd.Series(values[kind]).to_csv(index=index)).gaps.tolist() == gaps.tolist()
+
+
+def test_a_first_zero_that_may_be_a_value_is_kept():
+    assert read("0\n1.5\n2.25\n", kind="timestamps").gaps.tolist() == [1.5, 0.75]
+    trace, warned = read_noting("0\n5\n3\n9\n2\n", kind="gaps")
+    assert trace.gaps.tolist() == [0, 5, 3, 9, 2] and "pandas" in warned
+
+
+def test_numbers_that_label_a_frame_are_its_names():
+    frame = pd.DataFrame([[9, 1, 4], [8, 2, 5], [7, 4, 6]])
+    trace = read_trace(frame, time=1, service=2, kind="timestamps")
+    assert (trace.gaps.tolist(), trace.service.tolist()) == ([1, 2], [4, 5, 6])

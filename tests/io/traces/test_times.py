@@ -121,7 +121,7 @@ def test_gaps_and_timestamps_agree_on_which_gap_follows_whom(edge, costs):
 
 
 def test_a_stray_timestamp_is_reported():
-    assert "One gap" in read_noting(column([0, *range(1_700_000_000, 1_700_000_040)]))[1]
+    assert "One gap" in read_noting(column([1, *range(1_700_000_000, 1_700_000_040)]))[1]
 
 
 @pytest.mark.parametrize(
