@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,8 @@ def number(value: Any, name: str) -> float:
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise ModelError(f"{name} must be a number, not {value!r:.60}. Write one, without quotes.")
+        remedy = "Write one, without quotes." if isinstance(value, str) else "Give a single one."
+        raise ModelError(f"{name} must be a number, not {value!r:.60}. {remedy}")
     if not abs(value) < 1e300:  # type: ignore[operator]
         raise ModelError(f"{name} is {value!s:.30}. Give a finite number.")
     return float(value)
@@ -72,6 +73,11 @@ def _array(value: MatrixLike, name: str) -> Array:
 
 
 def _why_not_an_array(value: Any, name: str) -> str:
+    if getattr(getattr(value, "dtype", None), "kind", "") in ("m", "M"):
+        return (
+            f"{name} holds dates or durations. Give plain numbers, such as "
+            "values / numpy.timedelta64(1, 's'), or pass them to read_trace."
+        )
     rows = value if isinstance(value, list | tuple) else []
     lengths = [len(row) if isinstance(row, list | tuple | np.ndarray) else 1 for row in rows]
     for i, (row, length) in enumerate(zip(rows, lengths, strict=True)):
@@ -164,8 +170,10 @@ def nonnegative_rates(array: Array, name: str, remedy: str) -> Array:
     return array
 
 
-def batch_sizes(given: Mapping | Sequence | Array, name: str) -> dict[int, object]:
+def batch_sizes(given: Any, name: str) -> dict[int, object]:
     """Return ``{size: value}`` in order of size, from a mapping or a list that starts at 1."""
+    if hasattr(given, "iloc") and list(given.index) != list(range(len(given))):
+        given = dict(given)  # The labels of a pandas Series are its sizes.
     if isinstance(given, Mapping):
         pairs = [
             (

@@ -1,6 +1,7 @@
 """New processes from old: thinning, batches and Markov modulation."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Integral
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -91,17 +92,18 @@ def _thin_kernel(kernel: Kernel, keep: float) -> Kernel:
     return Kernel(V, T, H, None if kernel.D is None else keep * skip @ D, kernel.markovian)
 
 
-def with_batches(process: Process, sizes: Mapping | Sequence | Array) -> RationalProcess:
+def with_batches(process: Process, sizes: int | Mapping | Sequence | Array) -> RationalProcess:
     """Replace each customer by a batch of independent size.
 
-    ``sizes`` is ``{size: probability}``, or a list of probabilities that starts at size 1.
+    ``sizes`` is ``{size: probability}``, a list of probabilities that starts at size 1, or the one
+    size that every batch has.
 
     >>> from smsm1 import exponential
     >>> with_batches(exponential(mean=1), {1: 0.5, 3: 0.5}).mean()
     0.5
     """
     source = rational(process, "with_batches")
-    given = check.batch_sizes(sizes, "sizes")
+    given = check.batch_sizes({sizes: 1} if isinstance(sizes, Integral) else sizes, "sizes")
     counts = np.array(list(given))
     probs = check.nonnegative(check.vector(list(given.values()), "sizes"), "sizes")
     probs = unit_rows(probs[None, :], "sizes")[0]

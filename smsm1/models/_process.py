@@ -74,6 +74,10 @@ class Process(Immutable, ABC):
             )
         return second if math.isinf(second) else max(second - self.mean() ** 2, 0.0)
 
+    def std(self) -> float:
+        """Return the standard deviation of one time."""
+        return math.sqrt(self.var())
+
     def scv(self) -> float:
         """Return the squared coefficient of variation: 1 for exponential, more when bursty."""
         variance = self.var()

@@ -10,7 +10,7 @@ from smsm1.models import _checks as check
 from smsm1.models._kernel import Kernel
 from smsm1.models._positivity import check_densities
 from smsm1.models._rational import RationalProcess
-from smsm1.models._repair import exit_rates, missing_mass
+from smsm1.models._repair import exit_rates, missing_mass, warn_if_rounded
 from smsm1.models._structure import balanced, check_absorbing, check_stable, pruned
 
 
@@ -94,7 +94,8 @@ class ME(RationalProcess):
         v = check.vector(v, "v", len(T))
         h = -T.sum(axis=1) if h is None else check.vector(h, "h", len(T))
         check_stable(T, "T")
-        weights = v * _kernel(v, T, h, 0.0, False).mass
+        mass = _kernel(v, T, h, 0.0, False).mass
+        weights = v * mass
         total, size = float(weights.sum()), float(np.abs(weights).sum())
         if total <= 0 or total - 1 > min(1e-3 * size, 0.02):
             raise ModelError(
@@ -108,6 +109,8 @@ class ME(RationalProcess):
                 RepairWarning,
             )
         atom = 1 - total if 1 - total > 1e-12 * size else 0.0
+        if atom:
+            warn_if_rounded(atom, v, mass, "v")
         v = v if atom else v / total
         kernel = balanced(pruned(_kernel(v, T, h, atom, False), "T"))
         if not kernel.markovian:

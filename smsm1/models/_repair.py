@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from decimal import Decimal
 
 import numpy as np
 
@@ -14,6 +15,8 @@ NOISE = 1e-13
 _SMALL = 32
 _FOUR_DIGITS = 5e-4
 _FOUR_DECIMALS = 5e-5
+# An atom at zero above this is never put down to rounding.
+_LARGEST_SLIP = 5e-3
 
 
 def _rounding(rows: Array) -> Array:
@@ -86,7 +89,33 @@ def missing_mass(weights: Array, name: str) -> tuple[Array, float]:
     """Return non-negative weights that sum to at most 1, repaired if need be, and the rest."""
     rest = -math.fsum([-1.0, *weights.tolist()])
     if rest > 4 * EPS:
+        warn_if_rounded(rest, weights, np.ones(len(weights)), name)
         return weights, rest
     if rest == 0:
         return weights, 0.0
     return unit_rows(weights[None, :], name)[0], 0.0
+
+
+def warn_if_rounded(atom: float, weights: Array, worth: Array, name: str) -> None:
+    """Warn of an atom at zero that the rounding of ``weights`` would explain.
+
+    A unit of weight i is worth ``worth[i]`` of mass. Weights of one or two digits were meant as
+    they stand, and those of more than eight were computed, not copied.
+    """
+    if atom > _LARGEST_SLIP:
+        return
+    used = np.flatnonzero(weights)
+    printed = [Decimal(repr(weight)).normalize() for weight in weights[used].tolist()]
+    digits = max(len(number.as_tuple().digits) for number in printed)
+    if len(used) < 2 or not 3 <= digits <= 8:
+        return
+    # They were printed to so many decimals, or to so many digits; the coarser decides.
+    decimals = min(int(number.as_tuple().exponent) for number in printed)
+    last = np.array([max(decimals, number.adjusted() + 1 - digits) for number in printed])
+    if atom <= (0.5 + 1e-3) * (10.0**last * np.abs(worth[used])).sum():
+        warn(
+            f"{name} leaves {atom:.2g} short of a total probability of 1, as happens with rounded "
+            "numbers. That was kept as an atom at zero, which as a gap makes a batch. If none is "
+            f"meant, divide {name} by {1 - atom:.12g}.",
+            RepairWarning,
+        )

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from smsm1._errors import ModelError
+from smsm1._errors import DataWarning, ModelError, warn
 from smsm1._typing import Array
 from smsm1.models import _checks as check
 from smsm1.models._process import Immutable
@@ -118,4 +118,12 @@ def as_trace(value: Any) -> Trace:
     """Return a trace, taking an array as its gaps."""
     if isinstance(value, str | bytes) or hasattr(value, "__fspath__") or hasattr(value, "columns"):
         raise ModelError("Expected a Trace or an array of gaps. Pass this to read_trace first.")
-    return value if isinstance(value, Trace) else Trace(value)
+    trace = value if isinstance(value, Trace) else Trace(value)
+    gaps = trace.gaps
+    if len(gaps) >= 20 and (gaps[1:] >= gaps[:-1]).all() and len(np.unique(gaps)) >= 10:
+        warn(
+            "The gaps never decrease, so they look like timestamps. If they are, pass them to "
+            "read_trace, or give their differences.",
+            DataWarning,
+        )
+    return trace

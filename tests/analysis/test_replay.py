@@ -62,3 +62,9 @@ def test_overload_is_replayed_with_a_warning():
 def test_bad_input(call, message):
     with pytest.raises(ModelError, match=message):
         call()
+
+
+def test_plain_arrays_serve_and_timestamps_are_noticed():
+    assert replay([1, 1, 4], service=[3, 1, 1, 1]).waiting.samples.tolist() == [[0, 2, 2, 0]]
+    with pytest.warns(DataWarning, match="timestamps"):
+        replay(np.arange(1.0, 50), load=0.5)

@@ -145,3 +145,18 @@ def test_other_rounded_input_becomes_a_true_process(build):
     with pytest.warns(sm.RepairWarning, match="rounded"):
         marginal = build().marginal
     assert marginal.laplace(0) == pytest.approx(1, abs=1e-14)
+
+
+@pytest.mark.parametrize("family", [sm.PH, sm.ME])
+@pytest.mark.parametrize("alpha", [[0.3333] * 3, [0.9876, 0.01236], [0.25, 0.4166, 0.3333]])
+def test_an_atom_that_rounding_explains_is_kept_with_a_warning(family, alpha):
+    with pytest.warns(sm.RepairWarning, match="atom at zero"):
+        process = family(alpha, -np.eye(len(alpha)))
+    assert process.marginal.atom == pytest.approx(1 - sum(alpha))
+
+
+@pytest.mark.parametrize(
+    "alpha", [[0.9999], [0.5, 0.4], [0.33] * 3, [0.5, 0.4995], [(1 - 1e-9) / 3] * 3]
+)
+def test_an_atom_that_is_meant_gives_no_warning(alpha):
+    assert sm.PH(alpha, -np.eye(len(alpha))).marginal.atom == pytest.approx(1 - sum(alpha))

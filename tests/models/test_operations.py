@@ -1,6 +1,7 @@
 """Superposition, thinning, batches and modulation."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import smsm1 as sm
@@ -66,3 +67,10 @@ def test_an_atom_is_a_geometric_batch():
 def test_modulated_correlation_is_that_of_the_chain():
     process = sm.markov_modulated([[0.9, 0.1], [0.1, 0.9]], [sm.erlang(2, 1), sm.erlang(2, 5)])
     assert process.acf([1, 4]) == pytest.approx(4 / 10.5 * 0.8 ** np.array([1, 4]), rel=1e-12)
+
+
+def test_batch_sizes_as_a_series_or_one_number():
+    shares = pd.Series([3, 3, 1, 2]).value_counts(normalize=True)
+    assert sm.with_batches(sm.exponential(9), shares).mean() == pytest.approx(4)
+    assert sm.with_batches(sm.exponential(9), pd.Series([0.5, 0.5])).mean() == pytest.approx(6)
+    assert sm.with_batches(sm.exponential(9), 3).mean() == pytest.approx(3)

@@ -5,12 +5,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from smsm1._display import one_line
 from smsm1._errors import DataWarning, ModelError, NotApplicableError, warn
 from smsm1._limits import check_memory
 from smsm1._typing import Array, Seed
-from smsm1.distributions._base import Distribution
+from smsm1.distributions._base import Distribution, generator
 from smsm1.models._checks import positive, whole
 from smsm1.models._families import exponential
 from smsm1.models._process import Process
@@ -121,10 +122,10 @@ class Replayer:
             draws = min(math.ceil(_CUSTOMERS / len(trace)), _MOST_DRAWS)
         count = whole(draws, "draws")
         check_memory(32.0 * count * len(trace), f"A replay of {count:,} draws", "Use fewer draws.")
-        generator = np.random.default_rng(rng)
+        source = generator(rng)
         self.work = np.empty((count, len(trace)))
         for row in self.work:
-            row[:] = self.law.sample(len(trace), generator)
+            row[:] = self.law.sample(len(trace), source)
 
     def load(self, load: float | None) -> float:
         """Return the load that was asked for, or else that of the service times as they are."""
@@ -149,7 +150,7 @@ class Replayer:
 def replay(
     trace: Any,
     load: float | None = None,
-    service: Process | None = None,
+    service: Process | ArrayLike | None = None,
     *,
     draws: int | None = None,
     rng: Seed = 0,
@@ -162,9 +163,9 @@ def replay(
         A trace, or its gaps.
     load : float, optional
         Rescale the service times to give this load.
-    service : Process, optional
-        Draw the service times from this. By default they are the trace's own, or exponential if
-        it has none.
+    service : Process or array_like, optional
+        A process to draw the service times from, or the times themselves. By default they are the
+        trace's own, or exponential if it has none.
     draws : int, optional
         The sequences of service times to draw and pool. By default enough for three million
         customers, and at most 100.
@@ -180,7 +181,11 @@ def replay(
     >>> replay(Trace([1, 1, 4], [3, 1, 1, 1]), load=0.375).waiting.ppf(0.99)
     0.5
     """
-    replayer = Replayer(as_trace(trace), service, draws, rng)
+    trace = as_trace(trace)
+    if not isinstance(service, Process | None) and np.ndim(service):
+        trace, service = Trace(trace.gaps, service, time_unit=trace.time_unit), None
+    law = None if service is None else as_process(service, "service")
+    replayer = Replayer(trace, law, draws, rng)
     rho = replayer.load(load)
     if rho >= 1:
         warn(

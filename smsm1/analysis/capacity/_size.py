@@ -14,7 +14,7 @@ from smsm1.analysis.capacity._replay import Replayer
 from smsm1.analysis.capacity._target import Target, parse_target
 from smsm1.io._tables import suggestion
 from smsm1.models._queue import BaseQueue
-from smsm1.models._trace import Trace
+from smsm1.models._trace import Trace, as_trace
 from smsm1.solvers._choice import solve
 
 #: The range of loads that is searched.
@@ -157,12 +157,14 @@ def size(
     (0.75, 2.0)
     """
     if not isinstance(queue, BaseQueue | Trace):
-        raise ModelError(f"Expected a queue or a Trace, not {queue!r:.60}.")
+        raise ModelError(
+            f"Expected a queue or a Trace, not {queue!r:.60}. Read a file with load or read_trace."
+        )
     goal, present = parse_target(target, queue.time_unit), queue.load
     if isinstance(queue, BaseQueue):
         at = _solver(queue, customer_class, method)
     elif customer_class is None and method == "auto":
-        at = Replayer(queue, None).at
+        at = Replayer(as_trace(queue), None).at
     else:
         raise ModelError("A trace is replayed, not solved. Leave out customer_class and method.")
     load = highest_load(at, goal)

@@ -13,7 +13,8 @@ _MEASURE = re.compile(r"\b(?:(wait(?:ing|s)?)|sojourns?|response|latency)(?: tim
 _TARGET = re.compile(
     r"(?:(?P<word>mean|average|avg|median)|p ?(?P<p>\d+(?:\.\d+)?)"
     r"|(?P<percent>\d+(?:\.\d+)?) ?(?:%|percent|(?:th|st|nd|rd)? percentile))(?: of)?(?: the)?"
-    r"(?: ?(?:<=|=|<|≤|:) ?| (?:within|under|below|at most|in|is) | )"
+    r"(?: (?:customers|requests|jobs|calls|packets|patients))?"
+    r"(?: ?(?:<=|=|<|≤|:) ?| (?:within|under|below|less than|at most|in|is|of) | )"
     r"(?P<limit>(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?) ?(?P<unit>[^\W\d_][^\d]*)?",
     re.I,
 )
