@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import smsm1 as sm
+from smsm1.solvers.feedback import _structured
 
 LONG_BATCHES = sm.with_batches(sm.mmpp([[-1, 1], [2, -2]], [3, 0.5]), {1: 0.6, 40: 0.3, 110: 0.1})
 MODELS = {
@@ -69,3 +70,16 @@ def test_a_tail_that_a_rare_slow_mode_takes_over(monkeypatch):
     found, truth = (sm.solve(queue, method).waiting for method in ("structured", "doubling"))
     x = truth.isf([1e-3, 1e-8, 1e-11])
     assert_allclose([found.sf(x), found.pdf(x)], [truth.sf(x), truth.pdf(x)], rtol=1e-8)
+
+
+def test_when_shifted_steps_wander_the_plain_ones_lead_in(monkeypatch):
+    iterate, calls = _structured._iterate, []
+
+    def wandering_at_first(*arguments):
+        calls.append(arguments)
+        return iterate(*arguments) if len(calls) > 1 else None
+
+    monkeypatch.setattr(_structured, "_iterate", wandering_at_first)
+    queue = sm.Queue(sm.exponential(rate=0.99), sm.erlang(50, mean=1))
+    assert_allclose(sm.solve(queue, "structured").waiting.mean(), 0.99 * 1.02 / 0.02, rtol=1e-11)
+    assert len(calls) == 3
