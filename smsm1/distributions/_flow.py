@@ -80,7 +80,9 @@ class Flow(ABC):
 
     def moment(self, h: Array, k: int) -> float:
         """Return k! v (-T)^{-k-1} h."""
-        row = self.total
+        # Moving h's unit of time to the row keeps the row within range whenever the moment is.
+        unit = np.abs(h).max() or 1.0
+        row, h = self.total * unit, h / unit
         with np.errstate(over="ignore", invalid="ignore"):
             for order in range(1, k + 1):
                 row = order * self.integrate(row)

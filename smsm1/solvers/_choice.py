@@ -67,6 +67,11 @@ def check_stable(queue: BaseQueue) -> None:
             "the service, for example with queue.at_load(0.9) or --load 0.9, or follow the "
             "growing backlog with transient."
         )
+    if not 1e-101 < (mean := queue.service.mean()) < 1e101:
+        raise ModelError(
+            f"The mean service time is {mean:.3g}, and products of such times leave the range of "
+            "floating point. Choose a unit of time that puts it between 1e-100 and 1e100."
+        )
 
 
 def solve(

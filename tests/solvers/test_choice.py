@@ -120,3 +120,12 @@ def test_a_small_solve_loads_only_numpy_and_scipy():
         "tqdm",
         "threadpoolctl",
     }
+
+
+def test_extreme_units_of_time():
+    def queue(unit):
+        return sm.Queue(sm.exponential(2 * unit), sm.exponential(unit))
+
+    assert sm.solve(queue(1e-100)).waiting.moment(3) == pytest.approx(24e-300, rel=1e-12, abs=0)
+    with pytest.raises(sm.ModelError, match="unit of time"):
+        sm.solve(queue(1e-200))

@@ -4,10 +4,10 @@ A perturbation E of the Schur form turns the stable rows by Y, with Y S₊ - T Y
 T by E₂₂ - Y S₁₂. One adjoint Sylvester equation gives the gradient with respect to all of E.
 """
 
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.linalg.blas import dnrm2
 from scipy.linalg.lapack import dgetrs
 
 from smsm1._errors import ConvergenceError
@@ -23,8 +23,7 @@ _DEEPEST = 32
 
 
 def _norm(X: Array) -> float:
-    flat = X.ravel("K")
-    return math.sqrt(flat.dot(flat))
+    return dnrm2(X.ravel("K"))
 
 
 def _powers(v: Array, X: Array, h: Array) -> tuple[Array, Array]:
