@@ -45,15 +45,18 @@ PROBABILITY = Number(lambda x: 0 < x < 1, "a probability between 0 and 1, such a
 
 
 class Duration(click.ParamType):
-    """A time, zero or more, with or without a unit: ``2.5``, ``20ms``. See ``in_unit``."""
+    """A time with or without a unit: ``2.5``, ``20ms``. See ``in_unit``."""
 
     name = "time"
+
+    def __init__(self, number: Number = NONNEGATIVE) -> None:
+        self.number = number
 
     def convert(
         self, value: Any, param: Any, ctx: click.Context | None
     ) -> tuple[float, str | None]:
         text, unit = _split_unit(value)
-        return NONNEGATIVE.convert(text, param, ctx), unit
+        return self.number.convert(text, param, ctx), unit
 
 
 def _split_unit(word: str) -> tuple[str, str | None]:

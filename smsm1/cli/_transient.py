@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from smsm1.cli._common import (
-    NONNEGATIVE,
     POSITIVE,
     PROBABILITY,
     Command,
+    Duration,
+    in_unit,
     json_option,
     load_option,
     model_argument,
@@ -29,7 +30,12 @@ _CURVES = ("empty_probability", "mean_queue_length", "mean_workload")
 @click.command("transient", cls=Command)
 @model_argument
 @click.option(
-    "--until", type=POSITIVE, required=True, metavar="T", help="The last time, in the model's unit."
+    "--until",
+    "last",
+    type=Duration(POSITIVE),
+    required=True,
+    metavar="T",
+    help="The last time, in the model's unit or as in 2min.",
 )
 @click.option(
     "--customers",
@@ -39,7 +45,7 @@ _CURVES = ("empty_probability", "mean_queue_length", "mean_workload")
     help="Customers present at time 0.",
 )
 @click.option(
-    "--workload", type=NONNEGATIVE, metavar="X", help="Unfinished work at time 0, instead."
+    "--workload", "work", type=Duration(), metavar="X", help="Unfinished work at time 0, instead."
 )
 @click.option(
     "--phase",
@@ -70,9 +76,9 @@ _CURVES = ("empty_probability", "mean_queue_length", "mean_workload")
 @plot_option
 def command(
     model: str,
-    until: float,
+    last: tuple[float, str | None],
     customers: int,
-    workload: float | None,
+    work: tuple[float, str | None] | None,
     phase: int | None,
     load: float | None,
     points: int,
@@ -86,6 +92,8 @@ def command(
     from smsm1.solvers.transient._transient import transient
 
     queue = read_queue(model, load)
+    until = in_unit(last, queue.time_unit)
+    workload = None if work is None else in_unit(work, queue.time_unit)
     course = transient(queue, customers, phase, workload=workload)
     times = np.linspace(0, until, points + 1)
     result = {

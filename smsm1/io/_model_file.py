@@ -51,7 +51,15 @@ def read_model(path: str | os.PathLike[str]) -> tuple[BaseQueue, float | None]:
 
 def _document(data: bytes, suffix: str) -> Any:
     if suffix.lower() != ".mat":
-        return parse(data)
+        try:
+            return parse(data)
+        except ModelError:
+            if suffix.lower() not in (".csv", ".tsv", ".log", ".npy", ".gz", ".zip"):
+                raise
+            raise ModelError(
+                "this looks like a trace, not a model file. Give it to smsm1 analyze or smsm1 fit, "
+                "or in Python to read_trace."
+            ) from None
     from smsm1.io._archives import read_mat
     from smsm1.io._matlab import queue_document
 

@@ -53,6 +53,8 @@ def _array(value: MatrixLike, name: str) -> Array:
     if len(shape) == 2 and max(shape) > MAX_PHASES:
         check_phases(min(shape), name)
         check_memory(16.0 * shape[0] * shape[1], name, "Use a smaller model.")
+    if hasattr(value, "filled") and np.ma.is_masked(value):
+        raise ModelError(f"{name} has masked entries. Remove them, or fill them in.")
     if hasattr(value, "toarray"):
         value = value.toarray()
     try:

@@ -1,5 +1,7 @@
 """Units of time: their spellings, and conversion between them."""
 
+import unicodedata
+
 from smsm1._errors import ModelError
 
 # Each unit's length in nanoseconds, a whole number so that ratios round only once.
@@ -25,10 +27,12 @@ _SPELLINGS = {
 def known_unit(word: str | None) -> str | None:
     """Return the short name of a unit of time, or None if the word is not one.
 
-    >>> known_unit("Milliseconds"), known_unit("µs"), known_unit("tokens")
-    ('ms', 'us', None)
+    >>> known_unit("Milliseconds"), known_unit("µs"), known_unit("sec."), known_unit("tokens")
+    ('ms', 'us', 's', None)
     """
-    return _SPELLINGS.get(word.strip().casefold()) if isinstance(word, str) else None
+    if not isinstance(word, str):
+        return None
+    return _SPELLINGS.get(unicodedata.normalize("NFKC", word).strip().removesuffix(".").casefold())
 
 
 def checked_unit(word: str, name: str) -> str:

@@ -37,3 +37,9 @@ def test_text(run):
 def test_refusals(run, words, code, message):
     result = run(*words)
     assert result.exit_code == code and message in result.stderr
+
+
+def test_a_log_in_place_of_a_model_is_sent_to_analyze(tmp_path):
+    (tmp_path / "log.csv").write_text("time,size\n1,2\n")
+    result = CliRunner().invoke(main, ["size", str(tmp_path / "log.csv"), "--target", "p99=2"])
+    assert result.exit_code == 1 and "smsm1 analyze" in result.stderr

@@ -59,3 +59,8 @@ def test_bad_options_are_refused_in_a_line(arguments, message):
     assert result.exit_code in (1, 2)
     assert message in result.stderr
     assert "Traceback" not in result.output
+
+
+def test_times_may_carry_a_unit():
+    found = json.loads(run("--until", "0.01s", "--workload", "2000us", "--json").stdout)
+    assert (found["times"][-1], found["start"]["workload"]) == (10, 2)

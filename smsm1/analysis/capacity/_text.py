@@ -85,10 +85,13 @@ def _waits(data: _Data) -> Iterator[str | Table]:
             error = error.replace("-0%", "+0%")
             rows.append([title, *values, error, "yes" if figure["calibrated"] else "no"])
     yield Table(["", *_SOURCES.values(), "Model error", "Calibrated"], rows)
-    yield (
+    tuning = (
         "The fit was tuned to the replay on the figures marked as calibrated, so it is the others "
-        "that test the model. Kingman's percentiles assume an exponential tail."
+        "that test the model."
+        if any(row[-1] == "yes" for row in rows)
+        else "The model was fitted to this trace, but not tuned on these figures."
     )
+    yield f"{tuning} Kingman's percentiles assume an exponential tail."
     first, second = (_number(mean, data["time_unit"]) for mean in data["halves"])
     yield f"The replay's mean wait is {first} in the trace's first half and {second} in its second."
 

@@ -75,7 +75,8 @@ def _columns(source: Any, name: str) -> _Columns:
         frame = source.to_frame(source.name or "") if isinstance(source, pd.Series) else source
         # Labels that are numbers serve as names, so that time=1 means frame[1].
         columns = [(str(k), _from_pandas(v)) for k, v in frame.items()]
-        if isinstance(frame.index, pd.DatetimeIndex) or frame.index.name is not None:
+        # Whole numbers and text only label the rows, but other indexes may be the times.
+        if frame.index.dtype.kind in "Mmf" or frame.index.name is not None:
             label = str(frame.index.name or "index")
             columns += [(label, _from_pandas(frame.index))] * (label not in frame.columns)
         return columns
@@ -83,6 +84,10 @@ def _columns(source: Any, name: str) -> _Columns:
         return [(str(source.name or name), _from_pandas(source))]
     if isinstance(source, Mapping):
         return [column for key, item in source.items() for column in _columns(item, str(key))]
+    if isinstance(source, np.ma.MaskedArray) and source.dtype.names:
+        return _columns({key: source[key] for key in source.dtype.names}, name)
+    if isinstance(source, np.ma.MaskedArray) and source.mask.any():
+        source = np.array(source.tolist(), dtype=object)  # Masked entries become None: missing.
     try:
         array = np.asarray(source).squeeze()
     except ValueError:

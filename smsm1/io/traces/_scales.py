@@ -11,6 +11,8 @@ from smsm1.models._units import checked_unit, convert, known_unit
 
 # A spreadsheet's numbers for the first days of 1970 and of 2100.
 _FIRST_DAY, _LAST_DAY = 25_569, 73_051
+# A log of those spans less than ten years.
+_LONGEST_DAYS = 3_653
 
 
 def time_scale(
@@ -40,6 +42,11 @@ def time_scale(
     if serial and table.has_name(index, ("date",)):
         log.notes.append("The dates are taken as a spreadsheet's days; times are in s.")
         return convert("day", "s"), "s"
+    if serial and stamps is not None and 0 < stamps.max() - stamps.min() < _LONGEST_DAYS:
+        log.caution(
+            "The timestamps state no unit, and may be a spreadsheet's numbers of days. Say so with "
+            "time_unit='day' (--time-unit), or give their true unit."
+        )
     log.notes.append("Times have no stated unit; time_unit= (--time-unit) gives them one.")
     return 1.0, None
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from smsm1 import ModelError, read_trace
+from smsm1 import DataWarning, ModelError, Trace, read_trace
 from tests.io.traces.reading import read, read_noting
 
 HEADER = "Arrival,User,Tokens"
@@ -204,3 +204,18 @@ def test_numbers_that_label_a_frame_are_its_names():
     frame = pd.DataFrame([[9, 1, 4], [8, 2, 5], [7, 4, 6]])
     trace = read_trace(frame, time=1, service=2, kind="timestamps")
     assert (trace.gaps.tolist(), trace.service.tolist()) == ([1, 2], [4, 5, 6])
+
+
+def test_an_index_that_may_be_the_times_is_not_ignored():
+    sizes = pd.Series([4.0, 5, 6], index=pd.to_timedelta([1, 2, 4], unit="s"), name="size")
+    assert read_trace(sizes, service="size", kind="timestamps").gaps.tolist() == [1, 2]
+    with pytest.raises(ModelError, match="Name the one"):
+        read_trace(sizes, kind="gaps")
+
+
+def test_a_masked_entry_is_never_used():
+    gaps = np.ma.masked_greater([1.5, 999.0, 2.5], 100)
+    with pytest.warns(DataWarning, match="Dropped 1 row"):
+        assert read_trace(gaps, kind="gaps").gaps.tolist() == [1.5, 2.5]
+    with pytest.raises(ModelError, match="masked"):
+        Trace(gaps)

@@ -172,3 +172,9 @@ def test_a_bare_column_says_what_it_was_taken_for():
 def test_ambiguity_is_asked_about(text, options, message):
     with pytest.raises(ModelError, match=message):
         read(text, **options)
+
+
+def test_what_may_be_days_of_a_spreadsheet_is_reported():
+    text = "timestamp\n45365.25\n45365.5\n45366.125\n"
+    assert "spreadsheet" in read_noting(text)[1]
+    assert read(text, time_unit="day").gaps.tolist() == [0.25, 0.625]
