@@ -117,7 +117,8 @@ class DenseFlow(Flow):
 
     @cached_property
     def _factors(self) -> tuple[Array, Array]:
-        return dgetrf(-self._T)[:2]
+        # Pivoting on the transpose is blind to the scale of a row, which varies in a stiff T.
+        return dgetrf(-self._T.T)[:2]
 
     @cached_property
     def _ladder(self) -> Ladder:
@@ -134,10 +135,10 @@ class DenseFlow(Flow):
     def integrate(self, row: Array) -> Array:
         if self._known_inverse is not None:
             return row @ self._known_inverse
-        return dgetrs(*self._factors, row, trans=1)[0]
+        return dgetrs(*self._factors, row)[0]
 
     def integrate_column(self, column: Array) -> Array:
-        return dgetrs(*self._factors, column)[0]
+        return dgetrs(*self._factors, column, trans=1)[0]
 
     def sylvester(self, R: Array) -> Callable[[Array], Array]:
         S, Q = self._schur

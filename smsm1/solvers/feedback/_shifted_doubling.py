@@ -106,7 +106,7 @@ def solve(queue: BaseQueue, options: Options) -> Level:
         with single_threaded():  # the one large call to SciPy, whose idle threads would then spin
             flow.integrate(flow.total)
         errors = MomentErrors(riccati, psi, flow, linear.coarse())
-        # The coarse adjoint is good to about one digit.
-        mean, tail = (min(10 * e, 1.0) for e in errors.mean_and_tail(DEEPEST, options.rtol / 10))
+        # The coarse adjoint may fall a little short.
+        mean, tail = (min(3 * e, 1.0) for e in errors.mean_and_tail(DEEPEST, options.rtol / 3))
     diagnostics = Diagnostics("shifted-doubling", system.sizes, errors.residual, mean, tail, steps)
     return Level(system, flow, psi, None, riccati.idle(psi), diagnostics, options)

@@ -90,3 +90,10 @@ def test_the_workload_when_idle_periods_are_very_long():
         [1 - solution.load, solution.load],
         rtol=1e-10,
     )
+
+
+@pytest.mark.parametrize("seed", [795, 1863, 1935])
+def test_moments_when_the_rows_of_k_differ_by_many_decades(seed):
+    queue = harsh_queue(seed)
+    truth = Reference.of(queue.arrivals, queue.service).moment(1)
+    assert_allclose(sm.solve(queue, "shifted-doubling").waiting.mean(), truth, rtol=1e-10)
