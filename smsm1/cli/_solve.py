@@ -18,6 +18,7 @@ from smsm1.cli._common import (
 )
 from smsm1.cli._output import echo, echo_json, echo_table, number, rounded
 from smsm1.cli._solver_options import solver_options
+from smsm1.cli._stopwatch import stopwatch
 from smsm1.distributions._continuous import ContinuousDistribution
 from smsm1.models._dependent import MarkedQueue
 from smsm1.solvers._choice import solve
@@ -48,8 +49,9 @@ def command(
     """
     queue = read_queue(model, load)
     thresholds = tuple(in_unit(time, queue.time_unit) for time in exceeds)
-    solution = solve(queue, **settings)
-    results = _results(solution, quantiles, thresholds)
+    with stopwatch("Solving"):
+        solution = solve(queue, **settings)
+        results = _results(solution, quantiles, thresholds)
     if as_json:
         echo_json(results)
     else:
@@ -57,7 +59,8 @@ def command(
     if plot:
         from smsm1.report._plots import plot_solution, save_figure
 
-        save_figure(plot_solution(solution), plot)
+        with stopwatch("Drawing"):
+            save_figure(plot_solution(solution), plot)
 
 
 def _results(solution: Solution, levels: _Points, thresholds: _Points) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from smsm1.cli._common import (
     read_queue,
 )
 from smsm1.cli._output import echo, echo_json, echo_table, number
+from smsm1.cli._stopwatch import stopwatch
 
 if TYPE_CHECKING:
     from smsm1.solvers.transient._transient import Transient
@@ -96,19 +97,21 @@ def command(
     workload = None if work is None else in_unit(work, queue.time_unit)
     course = transient(queue, customers, phase, workload=workload)
     times = np.linspace(0, until, points + 1)
-    result = {
-        "load": queue.load,
-        "time_unit": queue.time_unit,
-        "start": {"customers": customers, "workload": workload, "phase": phase},
-        "times": times,
-        **{name: getattr(course, name)(times) for name in _CURVES},
-        "error_estimates": course.error_estimates(times)._asdict(),
-        "final": _final(course, until, sorted(set(levels))),
-    }
+    with stopwatch("Following the queue"):
+        result = {
+            "load": queue.load,
+            "time_unit": queue.time_unit,
+            "start": {"customers": customers, "workload": workload, "phase": phase},
+            "times": times,
+            **{name: getattr(course, name)(times) for name in _CURVES},
+            "error_estimates": course.error_estimates(times)._asdict(),
+            "final": _final(course, until, sorted(set(levels))),
+        }
     if not as_json:
         _show(result)
     if plot:
-        _draw(course, until, plot)
+        with stopwatch("Drawing"):
+            _draw(course, until, plot)
     if as_json:
         echo_json(result)
 
