@@ -1,9 +1,10 @@
 """What the distributions that come from numerical inversion share."""
 
 import copy
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -20,10 +21,47 @@ def farthest(decay_rate: float, scale: float) -> float:
     return 1e6 / decay_rate if decay_rate else 1e100 * scale
 
 
-class Checked:
+class Source(ABC):
+    """What a solver knows of a time or a count."""
+
+    @property
+    @abstractmethod
+    def decay_rate(self) -> float:
+        """The η for which the tail falls like e^{-ηx}."""
+
+    @property
+    @abstractmethod
+    def decay_known(self) -> bool:
+        """Whether that rate is right. If not, it still serves to scale the tail."""
+
+    @abstractmethod
+    def moment(self, k: int) -> float:
+        """Return E[X^k]."""
+
+
+_S = TypeVar("_S", bound=Source)
+
+
+class Checked(Generic[_S]):
     """A distribution that warns of inaccurate values, but not of those a search passes through."""
 
     _quiet = False
+
+    def __init__(self, source: _S) -> None:
+        self._source = source
+
+    @property
+    def decay_rate(self) -> float:
+        """The η for which the tail falls like e^{-ηx}; 0 for a heavy tail."""
+        if not self._source.decay_known:
+            warn(
+                "The decay rate may be off: it depends on service times so rare that their "
+                "density underflows. Use the tail probabilities, or a law with a closed form."
+            )
+        return self._source.decay_rate
+
+    def _moment(self, k: int) -> float:
+        return self._source.moment(k)
 
     def _quietly(self) -> Self:
         other = copy.copy(self)

@@ -1,6 +1,6 @@
 """The distribution of a count that is known through its generating function."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,21 +8,16 @@ from numpy.typing import ArrayLike
 from smsm1._limits import check_memory
 from smsm1._typing import Array, Values
 from smsm1.distributions._discrete import DiscreteDistribution
-from smsm1.distributions._inverted import Checked, farthest
+from smsm1.distributions._inverted import Checked, Source, farthest
 
 
-class CountSource(ABC):
+class CountSource(Source):
     """What a solver knows of a count. Probabilities are scaled by e^{decay_rate k}."""
 
     @property
     @abstractmethod
     def phases(self) -> int:
         """The number of phases of the arrivals."""
-
-    @property
-    @abstractmethod
-    def decay_rate(self) -> float:
-        """The η for which the tail falls like e^{-ηk}."""
 
     @abstractmethod
     def probabilities(self, k: Array, kind: str) -> Array:
@@ -32,36 +27,23 @@ class CountSource(ABC):
     def tail_function(self, log_z: Array) -> Array:
         """Return Σ P(X > k) z^k."""
 
-    @abstractmethod
-    def moment(self, k: int) -> float:
-        """Return E[X^k]."""
 
-
-class LatticeDistribution(Checked, DiscreteDistribution):
+class LatticeDistribution(Checked[CountSource], DiscreteDistribution):
     """A distribution on 0, 1, 2, ... whose probabilities come from its generating function.
 
     A value that cannot be trusted to six digits comes with an ``AccuracyWarning``.
     """
 
-    def __init__(self, source: CountSource) -> None:
-        self._source = source
-
-    @property
-    def decay_rate(self) -> float:
-        """The η for which the tail falls like e^{-ηk}; 0 for a heavy tail."""
-        return self._source.decay_rate
-
-    def _moment(self, k: int) -> float:
-        return self._source.moment(k)
-
     def _laplace(self, s: Array) -> Array:
         return 1 + np.expm1(-s) * self._source.tail_function(-s.astype(complex))
 
     def _scaled(self, k: Array, kind: str) -> Array:
-        return self._source.probabilities(np.minimum(k, farthest(self.decay_rate, 1.0) // 1), kind)
+        return self._source.probabilities(
+            np.minimum(k, farthest(self._source.decay_rate, 1.0) // 1), kind
+        )
 
     def _values(self, k: Array, kind: str, name: str) -> Array:
-        scale = np.exp(-self.decay_rate * k)
+        scale = np.exp(-self._source.decay_rate * k)
         values, errors = np.zeros((2, len(k)))
         if (live := scale > 0).any():
             values[live], errors[live] = self._scaled(k[live], kind)
@@ -75,7 +57,7 @@ class LatticeDistribution(Checked, DiscreteDistribution):
         return self._values(x, "sf", "tail probability")
 
     def _cdf(self, x: Array) -> Array:
-        tail, errors = self._scaled(x, "sf") * np.exp(-self.decay_rate * x)
+        tail, errors = self._scaled(x, "sf") * np.exp(-self._source.decay_rate * x)
         values = 1 - tail
         if (early := (values < 1e-3) & (x < 2**16)).any():
             sums = np.cumsum(self._quietly()._pmf(np.arange(x[early].max() + 1)))
@@ -85,13 +67,13 @@ class LatticeDistribution(Checked, DiscreteDistribution):
 
     def _logsf(self, x: Array) -> Array:
         values, errors = self._scaled(x, "sf")
-        self._check("tail probability", x, values, errors / (1 + self.decay_rate * x))
+        self._check("tail probability", x, values, errors / (1 + self._source.decay_rate * x))
         with np.errstate(divide="ignore"):
-            return np.log(np.maximum(values, 0.0)) - self.decay_rate * x
+            return np.log(np.maximum(values, 0.0)) - self._source.decay_rate * x
 
     def _quantile(self, below: Array, above: Array) -> Array:
         k = DiscreteDistribution._quantile(self._quietly(), below, above)
-        errors = self._scaled(k, "sf")[1] * np.exp(-self.decay_rate * k)
+        errors = self._scaled(k, "sf")[1] * np.exp(-self._source.decay_rate * k)
         self._check("probability at the quantile", k, above, errors)
         return k
 
@@ -108,6 +90,6 @@ class LatticeDistribution(Checked, DiscreteDistribution):
         if (inside := (flat >= 0) & (flat < np.inf) & (np.floor(flat) == flat)).any():
             values, errors = self._scaled(flat[inside], "by_phase")
             self._check("probability", flat[inside], values.sum(axis=1), errors.sum(axis=1))
-            scale = np.exp(-self.decay_rate * flat[inside, None])
+            scale = np.exp(-self._source.decay_rate * flat[inside, None])
             result[inside] = np.maximum(values, 0.0) * scale
         return result.reshape(*points.shape, phases)

@@ -40,7 +40,8 @@ def finish(ax: "Axes", xlabel: str, ylabel: str) -> "Axes":
     return ax
 
 
-def _styled(style: dict[str, Any]) -> dict[str, Any]:
+def styled(style: dict[str, Any]) -> dict[str, Any]:
+    """Return a user's keywords for Matplotlib, with any label made literal."""
     return style if style.get("label") is None else {**style, "label": literal(style["label"])}
 
 
@@ -58,7 +59,7 @@ def plot_density(distribution: Any, ax: "Axes | None", style: dict[str, Any]) ->
     x = end * np.linspace(0, 1, _POINTS + 1)[1:] ** 1.5
     density = distribution.pdf(x)
     ax = axes(ax)
-    (line,) = ax.plot(x, density, **_styled(style))
+    (line,) = ax.plot(x, density, **styled(style))
     line.sticky_edges.y.append(0.0)
     ax.fill_between(x, density, color=line.get_color(), alpha=0.15, linewidth=0)
     if distribution.atom > 0:
@@ -78,9 +79,9 @@ def plot_masses(distribution: Any, ax: "Axes | None", style: dict[str, Any]) -> 
     masses = distribution.pmf(k)
     ax = axes(ax)
     if len(k) <= _MAX_BARS:
-        ax.bar(k, masses, **{"alpha": 0.8, **_styled(style)})
+        ax.bar(k, masses, **{"alpha": 0.8, **styled(style)})
     else:
-        ax.plot(k, masses, **{"drawstyle": "steps-mid", **_styled(style)})
+        ax.plot(k, masses, **{"drawstyle": "steps-mid", **styled(style)})
         # The empty system would flatten all the rest.
         ax.set_yscale("log")
     ax.locator_params(axis="x", integer=True)
@@ -98,7 +99,7 @@ def plot_tail(
     x = _counts(end) if counts else end * np.linspace(0, 1, _POINTS) ** 1.5
     tail = distribution.sf(x)
     ax = axes(ax)
-    ax.plot(x, tail, **{"drawstyle": "steps-post" if counts else "default", **_styled(style)})
+    ax.plot(x, tail, **{"drawstyle": "steps-post" if counts else "default", **styled(style)})
     if tail.any():
         ax.set_yscale("log", nonpositive="mask")
     if counts:

@@ -1,6 +1,6 @@
 """The distribution of a time that is known through its Laplace transform."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from functools import cached_property
 from typing import Any
 
@@ -8,14 +8,14 @@ import numpy as np
 
 from smsm1._typing import Array
 from smsm1.distributions._continuous import ContinuousDistribution
-from smsm1.distributions._inverted import TOLERANCE, Checked, farthest
+from smsm1.distributions._inverted import TOLERANCE, Checked, Source, farthest
 from smsm1.numerics._laplace import ALIASING, LaplaceInverter
 
 # Below this much probability above the atom, the cdf and the density are inverted on their own.
 _HEAD = 1e-3
 
 
-class TimeSource(ABC):
+class TimeSource(Source):
     """What a solver knows of a time."""
 
     #: No time above zero is less than this.
@@ -32,11 +32,6 @@ class TimeSource(ABC):
     @abstractmethod
     def positive(self) -> float:
         """The probability of the rest, to its own relative accuracy."""
-
-    @property
-    @abstractmethod
-    def decay_rate(self) -> float:
-        """The η for which the tail falls like e^{-ηx}."""
 
     @property
     @abstractmethod
@@ -61,33 +56,18 @@ class TimeSource(ABC):
     def tail_transform(self, s: Array) -> Array:
         """Return the transform of P(X > x)."""
 
-    @abstractmethod
-    def moment(self, k: int) -> float:
-        """Return E[X^k]."""
 
-
-class TransformDistribution(Checked, ContinuousDistribution):
+class TransformDistribution(Checked[TimeSource], ContinuousDistribution):
     """A distribution whose probabilities come from inverting its Laplace transform.
 
     It may have atoms above zero; ``cdf`` includes them and ``pdf`` does not. A value that cannot
     be trusted to six digits comes with an ``AccuracyWarning``.
     """
 
-    def __init__(self, source: TimeSource) -> None:
-        self._source = source
-
     @property
     def atom(self) -> float:
         """The probability of exactly zero."""
         return min(max(self._source.atom, 0.0), 1.0)
-
-    @property
-    def decay_rate(self) -> float:
-        """The η for which the tail falls like e^{-ηx}; 0 for a heavy tail."""
-        return self._source.decay_rate
-
-    def _moment(self, k: int) -> float:
-        return self._source.moment(k)
 
     def _laplace(self, s: Array) -> Array:
         return 1 - s * self._source.tail_transform(s)
@@ -101,13 +81,18 @@ class TransformDistribution(Checked, ContinuousDistribution):
         """The time at which a limit from the right at zero is taken."""
         return 1e-30 * self._source.scale
 
+    def _reached(self, x: Array) -> Array:
+        """Say which points have some of the probability above zero at or below them."""
+        least = self._source.least
+        return x >= least if least and least in self._source.jumps[:1] else x > least
+
     def _tail(self, x: Array, *, derivative: bool = False) -> Array:
         """Stack the tail or the density, its error, and the logarithm of a factor on both."""
         source, found = self._source, np.zeros((3, len(x)))
         found[0] = 0.0 if derivative else source.positive
-        inside = (x >= source.least) & ((x > 0) | derivative)
+        inside = x >= source.least if derivative else self._reached(x)
         if inside.any():
-            t = np.clip(x[inside], self._tiny, farthest(self.decay_rate, source.scale))
+            t = np.clip(x[inside], self._tiny, farthest(self._source.decay_rate, source.scale))
             values, errors = source.tail.tilted(t, derivative=derivative)
             errors = errors + np.abs(values) * source.doubt(t)
             values = -values if derivative else values
@@ -123,8 +108,8 @@ class TransformDistribution(Checked, ContinuousDistribution):
         """Return the cdf and its error."""
         tail, errors, logs = self._tail(x)
         tail, errors = tail * np.exp(logs), errors * np.exp(logs)
-        values = np.where((x > 0) & (x >= self._source.least), 1 - tail, self.atom)
-        if (early := self._early(x, tail) & (x > 0)).any():
+        values = np.where(self._reached(x), 1 - tail, self.atom)
+        if (early := self._early(x, tail) & self._reached(x)).any():
             head, errors[early] = self._source.head(np.maximum(x[early], self._tiny))
             values[early] = self.atom + np.maximum(head, 0.0)
         return values, errors

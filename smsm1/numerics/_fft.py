@@ -120,7 +120,10 @@ class DampedCircles:
         self._near, self._most = min(near, most), most
         self._tables: dict[int, Array] = {}
         self._seams: dict[int, Array] = {}
-        self._smooth = LaplaceInverter(lambda s: function(-s), -decay, rtol=_RTOL, max_terms=2048)
+        self._smooth = LaplaceInverter(self._transform, -decay, rtol=_RTOL, max_terms=2048)
+
+    def _transform(self, s: Array) -> Array:
+        return self._function(-s)
 
     def _circle(self, count: int, inside: float) -> Array:
         """Stack the first coefficients and their errors, from a radius e^-inside of the largest."""

@@ -22,6 +22,7 @@ _PERIOD = 8.0
 _TERMS_PER_TIME = 64
 # The error is judged against a second, shorter window.
 _SHARES = (1.0, 0.75)
+_GRAINY_SHARES = (1.0, 0.75, 0.55, 0.4)
 _MANY_KINKS = 400
 #: The share of f(t + P) that is added to f(t), where P is from 8 to 16 times t.
 ALIASING = math.exp(-_DAMPING)
@@ -44,6 +45,9 @@ class LaplaceInverter:
     ripple
         A frequency that must be resolved, and the t up to which it matters. A series that stops
         short of an isolated frequency would seem to have settled.
+    grainy
+        There are countless small kinks besides those given. One comparison of two windows may
+        then come out small by chance, so the error is the spread of four.
     coarse
         Halve the period and the number of terms, for a costly transform. It loses two digits.
     """
@@ -58,6 +62,7 @@ class LaplaceInverter:
         max_terms: int = 2**16,
         kinks: Kinks | None = None,
         ripple: tuple[float, float] = (0.0, 0.0),
+        grainy: bool = False,
         coarse: bool = False,
     ) -> None:
         self._period = _PERIOD / 2 if coarse else _PERIOD
@@ -67,6 +72,7 @@ class LaplaceInverter:
         self._max_terms = max_terms
         self._kinks = kinks if kinks is not None and len(kinks.x) else None
         self._ripple = ripple
+        self._shares = _GRAINY_SHARES if grainy else _SHARES
         self._lines: dict[int, Array] = {}
 
     def __call__(self, t: Array, *, derivative: bool = False) -> tuple[Array, Array]:
@@ -133,21 +139,21 @@ class LaplaceInverter:
             known = self._lines[octave] = np.concatenate([known, self._transform(s[len(known) :])])
         series = known[:terms].reshape(terms, -1) * (2 / period) * (s[:, None] if derivative else 1)
         series[0] /= 2
-        weighted = series[:, None, :] * _windows(terms)
+        weighted = series[:, None, :] * _windows(terms, self._shares)
         growth = np.exp(_DAMPING * t / period)[:, None]
         sums = _fourier_sums(weighted, t / period) * growth[:, None]
         noise = growth * 2 * EPS * np.abs(weighted[:, 0]).sum(axis=0)
         frequency = 2 * np.pi * terms / period
         if self._kinks is not None and frequency > -8 * self.abscissa:
             tilt = np.exp(np.minimum(-self.abscissa * t, 700))
-            for i, share in enumerate(_SHARES):
+            for i, share in enumerate(self._shares):
                 sums[:, i, 0] += tilt * self._kinks.missed(t, share * frequency, line, derivative)
-        return sums[:, 0], np.abs(sums[:, 0] - sums[:, 1]), noise
+        return sums[:, 0], np.ptp(sums, axis=1), noise
 
 
 @cache
-def _windows(terms: int) -> Array:
-    return window(np.arange(terms)[:, None, None] / terms / np.array(_SHARES)[:, None])
+def _windows(terms: int, shares: tuple[float, ...]) -> Array:
+    return window(np.arange(terms)[:, None, None] / terms / np.array(shares)[:, None])
 
 
 def _fourier_sums(coefficients: Array, turns: Array) -> Array:

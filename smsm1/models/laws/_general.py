@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -73,6 +74,26 @@ class General(Density):
             values = getattr(self._frozen, name)(self._start + self._stretch * y)
         return values * self._stretch if name == "pdf" else values
 
+    def _mass(self, start: Array, stop: Array) -> Array:
+        """Integrate the density where SciPy's cdf is a quadrature: slow, and wrong far out."""
+        from scipy import integrate, stats
+
+        family = self._frozen.dist
+        if type(family)._cdf is not stats.rv_continuous._cdf and family.name != "geninvgauss":
+            return super()._mass(start, stop)
+        stop = stop if math.isinf(self._support[1]) else np.minimum(stop, 1.0)
+        density = partial(self._standard, "pdf")
+        return integrate.tanhsinh(density, start, stop, rtol=1e-12, minlevel=5, maxlevel=7).integral
+
+    def _resolves(self, rate: float) -> bool:
+        end = self._panels.end
+        if rate <= 0 or not self._abscissa or (end == 1 and self._support[1] < math.inf):
+            return True
+        left_out = self._standard("logpdf", np.array([end]))[0] + math.log(end * self._stretch)
+        left_out += rate * (self._support[0] + self._unit * end)
+        with np.errstate(all="ignore"):
+            return bool(left_out < np.log(1e-7 * self._transform(np.array([-rate]))[0]))
+
     def _edge(self, y: float, inward: int) -> tuple[float, ...]:
         """Return the density at an end of the support, if it has a finite limit there."""
         near, nearer = self._standard("pdf", y + inward * np.array([1e-9, 1e-13]))
@@ -86,6 +107,10 @@ class General(Density):
         slopes = -np.diff(logs[:count]) / y[: max(count - 1, 0)]
         if count < 4 or slopes[-1] > 1.02 * slopes[-2]:
             return math.inf
+        # Other factors fade from the slope. A Weibull shape just off 1 changes it at a steady pace.
+        earlier, pace = np.diff(slopes[-3:]) / slopes[-1]
+        if abs(pace) > 1e-9 and abs(pace - earlier) < 0.05 * abs(pace):
+            return math.inf if pace > 0 else 0.0
         # A power in front of the exponential adds a term in 1 / y to the slope.
         limits = 2 * slopes[1:] - slopes[:-1]
         steady = limits[-1] > max(0.999 * limits[-2], 0.5 * slopes[-1])

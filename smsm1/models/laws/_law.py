@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from smsm1._errors import ModelError
+from smsm1._errors import ModelError, warn
 from smsm1._typing import Array, MatrixLike, Values
 from smsm1.distributions._continuous import ContinuousDistribution
 from smsm1.models._process import Process
@@ -98,6 +98,17 @@ class Law(Process):
         """
         return np.empty(0), np.empty((0, orders))
 
+    def _resolves(self, rate: float) -> bool:
+        """Say whether E[e^{rate X}] is known. A fitted density ends somewhere, and this may not."""
+        return True
+
+    def _check_resolved(self, rate: float) -> None:
+        if not self._resolves(rate):
+            warn(
+                f"The transform at Re s = {-rate:g} is too small: it depends on times so rare that "
+                "their density underflows. Use an s nearer to 0, or a law with a closed form."
+            )
+
     def _named(self, kind: str, **arguments: object) -> Self:
         self._freeze(_recipe=Recipe(kind, arguments))
         return self
@@ -126,7 +137,7 @@ class Law(Process):
         stack = _numbers(A.toarray() if hasattr(A, "toarray") else A, "A")
         if stack.ndim < 2 or stack.shape[-1] != stack.shape[-2] or not stack.size:
             raise ModelError(f"A has shape {stack.shape}. Give a square matrix or a stack of them.")
-        if self._abscissa < math.inf:
+        if self._support[1] == math.inf:
             least = np.linalg.eigvals(stack).real.min(axis=-1)
             slack = 0.0 if self._abscissa else 1e-12 * norms(stack) + 1e-300
             if (least <= -self._abscissa - slack).any():
@@ -134,6 +145,7 @@ class Law(Process):
                     f"The transform diverges: A has an eigenvalue with real part {least.min():g}. "
                     f"Keep them above {0.0 - self._abscissa:g}; for a generator Q, give -Q."
                 )
+            self._check_resolved(-least.min())
         return self._matrix_transform(stack)
 
 
@@ -176,6 +188,7 @@ class Marginal(ContinuousDistribution):
         return self._law._moment(k)
 
     def _laplace(self, s: Array) -> Array:
+        self._law._check_resolved(-s.real.min())
         return self._law._transform(s)
 
     def _quantile(self, below: Array, above: Array) -> Array:

@@ -11,18 +11,21 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import null_space, schur
 
 from smsm1._errors import ConvergenceError
 from smsm1._progress import progress
 from smsm1._typing import EPS, Array
+from smsm1.numerics._elementary import log1p
 from smsm1.numerics._gth import stationary
-from smsm1.numerics._stacks import norms
+from smsm1.numerics._stacks import norms, real_product
 from smsm1.solvers.bmapg1._problem import Problem, with_zero_row_sums
 
 #: Up to this many phases, the Jacobian is inverted through the eigenvectors of Q.
 DIRECT_PHASES = 64
-#: The vectors that GMRES keeps otherwise.
-KRYLOV = 60
+#: The poles of the rational function that stands in for h otherwise.
+POLES = 32
+_KRYLOV = 60
 _CONDITION = 1e6
 _STEPS = 100
 
@@ -51,24 +54,24 @@ def first_passage(problem: Problem) -> FirstPassage:
     # In an overloaded phase G = I is close to a wrong root. G = eπ starts on the right side.
     Q = with_zero_row_sums(problem.D0 + problem.batch_rates[:, None] * problem.pi)
     scale = problem.batch_rates.max()
-    correct, direct, size, before = None, problem.phases <= DIRECT_PHASES, np.inf, np.inf
+    correct, quick, size, before = None, True, np.inf, np.inf
     with progress("Finding G") as advance:
         for step in range(1, _STEPS + 1):
             image = _image(problem, Q)
             residual = image - Q
             if correct is None or size > 1e-4 or size > 1e-3 * before:
-                correct = _by_eigenvectors(problem, Q) if direct else None
+                correct = _quick_correction(problem, Q) if quick else None
                 correct = correct or _by_gmres(problem, Q, image)
             change = correct(residual)
             misfit, size, before = norms(residual) / scale, norms(change) / scale, size
             if not np.isfinite(size):
                 break
             stalled = before / 1.5 < size < 1e-6
-            if size < 4 * EPS or (stalled and misfit < (16 * EPS if direct else 1e-10)):
+            if size < 4 * EPS or (stalled and misfit < (16 * EPS if quick else 1e-10)):
                 # F is a contraction here, and it restores small entries that a correction blurs.
                 Q = with_zero_row_sums(np.maximum(image, problem.D0))
                 return FirstPassage(Q, stationary(Q), misfit, size, step)
-            direct &= not stalled and step < _STEPS / 2
+            quick &= not stalled and step < _STEPS / 2
             Q = with_zero_row_sums(np.maximum(Q + change, problem.D0))
             advance()
     raise ConvergenceError(
@@ -81,6 +84,12 @@ def _image(problem: Problem, Q: Array) -> Array:
     """Return F(Q)."""
     G = problem.service._matrix_transform(-Q)
     return with_zero_row_sums(problem.D_of_matrix(G / G.sum(axis=1, keepdims=True)))
+
+
+def _quick_correction(problem: Problem, Q: Array) -> _Correction | None:
+    """Invert I - F′(Q) without evaluating F, where that can be done."""
+    correct = _by_eigenvectors(problem, Q) if len(Q) <= DIRECT_PHASES else None
+    return correct or _by_resolvents(problem, Q)
 
 
 def _by_eigenvectors(problem: Problem, Q: Array) -> _Correction | None:
@@ -107,6 +116,55 @@ def _by_eigenvectors(problem: Problem, Q: Array) -> _Correction | None:
     return lambda R: ((solvers @ (R @ V).T[:, :, None])[:, :, 0].T @ inverse).real
 
 
+def _by_resolvents(problem: Problem, Q: Array) -> _Correction | None:
+    """Invert I - F′(Q) through a rational stand-in for h, or return None if none fits.
+
+    Then F′ Δ = Σ C_i R_i Δ R_i, with R_i = (μ_i I - Q)⁻¹. In a Schur basis of Q the columns of Δ
+    follow one by one. Only the steps rest on the stand-in; the root does not.
+    """
+    m = len(Q)
+    # The rows of Δ sum to zero, so the basis leaves out e and its eigenvalue of zero.
+    others = null_space(np.ones((1, m)))
+    T, U = schur(others.T @ Q @ others, output="complex")
+    fit = _partial_fractions(problem, np.abs(T.diagonal()).min(), -Q.diagonal().min())
+    if fit is None:
+        return None
+    U, poles = others @ U, fit[0][:, None, None]
+    left = np.tensordot(fit[1], problem.blocks, 1) @ np.linalg.inv(poles * np.eye(m) - Q)
+    right = np.linalg.inv(poles * np.eye(m - 1) - T)
+    wide = np.hstack(list(left))
+
+    def correct(residual: Array) -> Array:
+        columns = (residual @ U).T.copy()
+        for j in range(m - 1):
+            earlier = real_product(wide, (right[:, :j, j] @ columns[:j]).ravel())
+            own = real_product(left.reshape(POLES, -1).T, right[:, j, j]).reshape(m, m)
+            columns[j] = np.linalg.solve(np.eye(m) - own, columns[j] + earlier)
+        return (columns.T @ U.conj().T).real
+
+    return correct
+
+
+def _partial_fractions(problem: Problem, slowest: float, radius: float) -> tuple | None:
+    """Return μ_i and c_ik with h(s)^k ≈ Σ_i c_ik / (s + μ_i) + a constant, for each batch size k.
+
+    The fit is on the rim of the disk that holds the spectrum of -Q. It is a fit of (1 - h^k) / s,
+    and closest at a small s, to which slow phases make the steps sensitive.
+    """
+    pace = 1 / (problem.service.mean() * problem.sizes[-1])
+    slowest, radius = min(max(slowest, 1e-8 * pace), pace), max(radius, pace)
+    poles = np.geomspace(slowest / 8, 16 * radius, POLES)
+    s = -radius * np.expm1(1j * np.geomspace(slowest / radius / 4, np.pi, 8 * POLES))[:, None]
+    t = problem.service._remainders(s[:, 0])[1, :, None]
+    scale = (np.abs(s) + pace) * np.sqrt(1 + pace / np.abs(s))
+    target = -np.expm1(problem.sizes * log1p(-s * t)) / s * scale
+    basis = poles / (s + poles) * scale
+    A, b = (np.vstack([each.real, each.imag]) for each in (basis, target))
+    weights = np.linalg.lstsq(A, b, rcond=1e-12)[0]
+    close = np.abs(basis @ weights - target).max() < 1e-2
+    return (poles, weights * poles[:, None] ** 2) if close else None
+
+
 def _by_gmres(problem: Problem, Q: Array, image: Array) -> _Correction:
     """Invert I - F′(Q) iteratively, with differences of F for its derivative."""
     from scipy.sparse.linalg import LinearOperator, gmres
@@ -119,6 +177,6 @@ def _by_gmres(problem: Problem, Q: Array, image: Array) -> _Correction:
         return flat - (_image(problem, Q + step * direction) - image).ravel() / step
 
     operator = LinearOperator((Q.size, Q.size), apply, dtype=float)
-    return lambda R: gmres(operator, R.ravel(), rtol=1e-4, restart=KRYLOV, maxiter=3)[0].reshape(
+    return lambda R: gmres(operator, R.ravel(), rtol=1e-4, restart=_KRYLOV, maxiter=3)[0].reshape(
         Q.shape
     )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from smsm1._limits import check_memory
+from smsm1._progress import progress
 from smsm1._typing import Array
 from smsm1.distributions._base import finite_moment
 from smsm1.distributions._inverted import Refined
@@ -36,7 +37,12 @@ class Lengths:
 
     def _in_chunks(self, function: Any, log_z: Array) -> Array:
         cells = self._problem.phases**2 + self._problem.sizes[-1] / 64
-        return np.concatenate([function(log_z[part]) for part in chunks(len(log_z), cells, 2**15)])
+        parts = []
+        with progress("Evaluating the queue length", len(log_z), "point") as advance:
+            for part in chunks(len(log_z), cells, 2**15):
+                parts.append(function(log_z[part]))
+                advance(len(parts[-1]))
+        return np.concatenate(parts)
 
     def _outside(self, log_z: Array) -> Array:
         """Evaluate by Lucantoni's formulas as they stand, which is quickest away from z = 1."""
@@ -91,7 +97,7 @@ class Lengths:
     def _circles(self, decay: float, parted: Parted | None = None) -> Inverter:
         first, most = self._sizes
         circles = DampedCircles(
-            lambda z: self.values(z, parted), decay, max(first, 1024), most // 4
+            partial(self.values, parted=parted), decay, max(first, 1024), most // 4
         )
         return self.state.with_offset(circles, unit=1 / self._problem.rate, change=bool(parted))
 
@@ -130,6 +136,10 @@ class Length(CountSource):
     @property
     def decay_rate(self) -> float:
         return self._state.decay[1]
+
+    @property
+    def decay_known(self) -> bool:
+        return self._state.decay_known
 
     @cached_property
     def _passing(self) -> Array:
@@ -172,7 +182,7 @@ class Length(CountSource):
         state, parts = self._state, []
         for part in chunks(len(k), 2 * self._problem.phases + 4, 2**21):
             values, errors = self._lengths.inverter.tilted(k[part])
-            doubt = state.busy_error / self._problem.load + state.drift(self.decay_rate * k[part])
+            doubt = state.tail_error(self.decay_rate * k[part])
             values = self._pick(values, kind) - self._passing_share(k[part], kind)
             parts.append(np.stack([values, self._pick(errors, kind) + (abs(values.T) * doubt).T]))
         return np.concatenate(parts, axis=1)

@@ -3,7 +3,7 @@
 from smsm1._limits import check_memory
 from smsm1.models._queue import BaseQueue
 from smsm1.solvers._measures import Diagnostics, Measures, Options
-from smsm1.solvers.bmapg1._first_passage import DIRECT_PHASES, KRYLOV, first_passage
+from smsm1.solvers.bmapg1._first_passage import DIRECT_PHASES, POLES, first_passage
 from smsm1.solvers.bmapg1._ladder import Ladder
 from smsm1.solvers.bmapg1._problem import Problem, obstacle
 from smsm1.solvers.bmapg1._stationary import Stationary
@@ -15,7 +15,7 @@ def solve(queue: BaseQueue, options: Options) -> Measures:
     """Find G, and hand over the measures that follow from it."""
     problem = Problem.of(queue)
     m, largest = problem.phases, int(problem.sizes[-1])
-    newton = 100.0 * m if m <= DIRECT_PHASES else 8.0 * KRYLOV
+    newton = 100.0 * m if m <= DIRECT_PHASES else 64.0 * POLES
     check_memory(
         (newton + 600 + 8 * problem.service._work) * m * m + 48.0 * largest * (m + 1),
         f"The matrix-analytic method with {m:,} phases and batches of up to {largest:,}",

@@ -50,7 +50,6 @@ class Problem:
     def __init__(self, arrivals: BMAP, service: Law) -> None:
         self.arrivals, self.service = arrivals, service
         self.D0, self.sizes, self.blocks = arrivals._irreducible()
-        self._gaps = [b - a for a, b in pairwise([0, *self.sizes.tolist()])]
         self._series: tuple[float, ...] = (1.0,)
         self.phases = len(self.D0)
         self.pi = arrivals._pi[arrivals._recurrent]
@@ -118,9 +117,10 @@ class Problem:
 
     def batch_polynomial(self, G: Array, rows: Array | None = None) -> Array:
         """Return Σ D_k G^k, or Σ D_k ``rows`` G^k, for a matrix or a stack, by Horner's rule."""
-        powers = {gap: np.linalg.matrix_power(G, gap) for gap in set(self._gaps)}
+        gaps = [b - a for a, b in pairwise([0, *self.sizes.tolist()])]
+        powers = {gap: np.linalg.matrix_power(G, gap) for gap in set(gaps)}
         total: Any = 0.0
-        for block, gap in zip(self.blocks[::-1], self._gaps[::-1], strict=True):
+        for block, gap in zip(self.blocks[::-1], gaps[::-1], strict=True):
             total = (total + (block if rows is None else block @ rows)) @ powers[gap]
         return total
 

@@ -24,6 +24,8 @@ from smsm1.solvers.bmapg1._problem import Problem
 MOMENT_TOLERANCE = 1e-8
 # The share of the mean service in the far end of a heavy tail, as it is and magnified.
 _FAR_SHARE, _MAGNIFIED = 1e-10, 1e-5
+# A fitted density is followed down to about e^-460, which leaves tails above this depth right.
+_FITTED_DEPTH = 300
 
 
 class Parted(NamedTuple):
@@ -63,6 +65,11 @@ class State:
     def decay(self) -> tuple[float, float, bool]:
         """The decay rates of the workload and the queue length, and whether they are poles."""
         return decay_rates(self.problem)
+
+    @cached_property
+    def decay_known(self) -> bool:
+        """Whether the service's transform is known as far out as the decay rates need it."""
+        return self.problem.service._resolves(self.decay[0])
 
     @cached_property
     def parted(self) -> Parted | None:
@@ -120,6 +127,11 @@ class State:
     def drift(self, depth: Array) -> Array:
         """Return the relative error of a tail at e^-depth, from that of its rate."""
         return depth * 4 * EPS / (1 - self.problem.load)
+
+    def tail_error(self, depth: Array) -> Array:
+        """Return the relative error of a tail at e^-depth that no inversion can see."""
+        error = self.busy_error / self.problem.load + self.drift(depth)
+        return error if self.decay_known else error + (depth > _FITTED_DEPTH)
 
 
 def checked_moment(value: float, error: float, k: int, load: float) -> float:

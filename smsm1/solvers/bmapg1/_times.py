@@ -5,7 +5,7 @@ looks: anyone, a batch, a customer with part of its batch ahead, or one who is t
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -17,7 +17,7 @@ from smsm1.distributions._inverted import Refined
 from smsm1.distributions._transform import TimeSource
 from smsm1.numerics._jets import Change, Series
 from smsm1.numerics._kinks import Kinks
-from smsm1.numerics._laplace import LaplaceInverter
+from smsm1.numerics._laplace import ALIASING, LaplaceInverter
 from smsm1.numerics._stacks import chunks
 from smsm1.solvers.bmapg1._equations import Batches, Boundary, batches
 from smsm1.solvers.bmapg1._roughness import kinks, ripple
@@ -26,6 +26,7 @@ from smsm1.solvers.bmapg1._state import Parted, State, checked_moment
 Kind = Literal["workload", "batch_waiting", "waiting", "sojourn"]
 # The fit of a heavy tail ends near 1e45 times its bulk.
 _FARTHEST = 1e40
+_FEW_KINKS = 100
 
 
 class Time(TimeSource):
@@ -75,6 +76,10 @@ class Time(TimeSource):
     @property
     def decay_rate(self) -> float:
         return self._state.decay[0]
+
+    @property
+    def decay_known(self) -> bool:
+        return self._state.decay_known
 
     def moment_and_error(self, k: int) -> tuple[float, float]:
         """Return E[X^k] and its absolute error, given that the service has moment k + 1."""
@@ -162,6 +167,7 @@ class Time(TimeSource):
     def _inverter(self, transform: Any, abscissa: float, sign: int) -> LaplaceInverter:
         """Invert a cdf if ``sign`` is 1, a tail if it is -1, and a smooth function if it is 0."""
         rough, _, left_out = self._roughness
+        many_values = len(self._problem.service._breaks(1)[0]) > 2
         return LaplaceInverter(
             transform,
             abscissa,
@@ -170,6 +176,7 @@ class Time(TimeSource):
             max_terms=2**17 if self._problem.phases <= 12 else 2**15,
             kinks=Kinks(rough.x, sign * rough.jumps, rough.rate) if sign else None,
             ripple=ripple(self._problem, None if left_out else rough) if sign else (0.0, 0.0),
+            grainy=many_values and len(rough.x) > _FEW_KINKS,
         )
 
     @cached_property
@@ -180,7 +187,7 @@ class Time(TimeSource):
     def _tail_parts(self) -> list:
         if (parted := self._state.parted) is None:
             return []
-        change = self._inverter(lambda s: self._tail_change(parted, s), 0.0, 0)
+        change = self._inverter(partial(self._tail_change, parted), 0.0, 0)
         return [Time(parted.light, self._kind).tail, self._state.with_offset(change, change=True)]
 
     @cached_property
@@ -195,7 +202,6 @@ class Time(TimeSource):
     def doubt(self, x: Array) -> Array:
         _, start, left_out = self._roughness
         end = len(self._polynomial) * self._problem.service._support[1]
-        busy = self._state.busy_error / self._problem.load
-        doubt = busy + self._state.drift(self.decay_rate * x) + 4 * EPS
+        doubt = self._state.tail_error(self.decay_rate * x) + 2 * ALIASING
         doubt += np.where((x >= start) & (x <= end), left_out, 0.0)
         return np.where((x > _FARTHEST * self.scale) & (self.decay_rate == 0), 1.0, doubt)

@@ -12,7 +12,7 @@ from smsm1._errors import ModelError
 from smsm1._progress import progress
 from smsm1._typing import EPS, Array, MatrixLike, Values
 from smsm1.distributions._base import shaped
-from smsm1.distributions._plot import _styled, axes, finish
+from smsm1.distributions._plot import axes, finish, styled
 from smsm1.models._queue import BaseQueue
 from smsm1.solvers.transient._deterministic import lattice_service, present_at_start
 from smsm1.solvers.transient._emptiness import Emptiness
@@ -124,7 +124,7 @@ class Transient:
         """Draw the mean queue length up to a time. Other keywords go to Matplotlib."""
         times = np.linspace(0, self._time(until), 201)
         ax, unit = axes(ax), self.queue.time_unit
-        ax.plot(times, self.mean_queue_length(times), **_styled(style))
+        ax.plot(times, self.mean_queue_length(times), **styled(style))
         return finish(ax, f"time ({unit})" if unit else "time", "mean number in the system")
 
     def __repr__(self) -> str:

@@ -96,6 +96,8 @@ def test_fitted_lognormal_has_the_closed_moments(log_scv, log_mean, k):
         (stats.gamma(3.5), 1.0),
         (stats.invgauss(0.5), 2.0),
         (stats.weibull_min(0.9), 0.0),
+        (stats.weibull_min(0.9999), 0.0),
+        (stats.weibull_min(1.01), math.inf),
         (stats.weibull_min(1.5), math.inf),
         (stats.lognorm(0.1), 0.0),
         (stats.lomax(3), 0.0),
@@ -108,6 +110,15 @@ def test_general_reads_the_tail(frozen, rate):
     assert law.marginal.decay_rate == pytest.approx(rate, rel=1e-6)
     assert (law.mean(), law.var()) == pytest.approx((frozen.mean(), frozen.var()), rel=1e-10)
     assert sm.General(**law.with_mean(7)._recipe.arguments).mean() == pytest.approx(7)
+
+
+def test_a_density_alone_is_enough():
+    class Lomax(stats.rv_continuous):
+        def _pdf(self, x):
+            return 2.5 * (1 + x) ** -3.5
+
+    law = sm.General(Lomax(a=0)())
+    assert [law.moment(k) for k in (1, 2, 3)] == pytest.approx([2 / 3, 8 / 3, math.inf], rel=1e-12)
 
 
 def test_infinite_moments():

@@ -1,3 +1,4 @@
+import pickle
 from math import comb
 
 import numpy as np
@@ -99,12 +100,31 @@ def test_g_alone_gives_the_same_measures_or_warns():
         both(regimes(1e-6, sm.deterministic(1)))[0].moment(3)
 
 
-@pytest.mark.parametrize("direct", [64, 0])
-def test_defective_arrivals_by_either_jacobian(monkeypatch, direct):
-    monkeypatch.setattr(_first_passage, "DIRECT_PHASES", direct)
+@pytest.mark.parametrize("unavailable", [None, "_by_eigenvectors", "_quick_correction"])
+def test_defective_arrivals_by_each_jacobian(monkeypatch, unavailable):
+    if unavailable:
+        monkeypatch.setattr(_first_passage, unavailable, lambda *_: None)
     exact = sm.solve(sm.Queue(sm.erlang(8, 1), sm.erlang(2, 0.99)), "doubling").waiting.mean()
     ours = sm.solve(sm.Queue(sm.erlang(8, 1), sm.gamma(2, 0.99)))
     assert ours.waiting.mean() == pytest.approx(exact, rel=1e-11)
+
+
+def test_many_slow_sources_need_no_differences(monkeypatch):
+    monkeypatch.delattr(_first_passage, "_by_gmres")
+    sources = sm.on_off_sources(70, rate=0.01, mean_on=1e4, mean_off=2e4)
+    arrivals = sm.with_batches(sources, {1: 0.5, 2: 0.5})
+    exact = sm.solve(sm.Queue(arrivals, sm.exponential(2)), "doubling").waiting.mean()
+    ours = sm.solve(sm.Queue(arrivals, sm.gamma(1, 2)), rtol=1e-8)
+    assert ours.waiting.mean() == pytest.approx(exact, rel=1e-9)
+    assert ours.diagnostics.iterations <= 20
+
+
+@pytest.mark.parametrize("law", [sm.gamma(0.5, 0.2), sm.pareto(4.5, 0.2)])
+def test_a_solution_in_use_can_be_pickled(law):
+    solution = sm.solve(regimes(1.0, law))
+    tails = solution.queue_length.sf(3), solution.waiting.sf(300.0)
+    copy = pickle.loads(pickle.dumps(solution))
+    assert (copy.queue_length.sf(3), copy.waiting.sf(300.0)) == tails
 
 
 def test_zero_gaps_make_batches_and_transient_phases_stay_empty():

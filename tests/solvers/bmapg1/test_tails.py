@@ -4,12 +4,15 @@ import mpmath as mp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import special
+from scipy import special, stats
 
 import smsm1 as sm
 from tests.solvers.bmapg1 import truths
 
 MMPP = sm.mmpp([[-0.1, 0.1], [0.3, -0.3]], [0.4, 1.2])
+BATCHES = sm.BMAP(
+    [[-2, 1], [0.4, -1.2]], {1: [[0.1, 0.7], [0.3, 0.2]], 3: [[0, 0.2], [0.2, 0.1]]}
+).with_mean(2.5)
 
 
 def beside(*kinks):
@@ -73,6 +76,41 @@ def test_fixed_service_under_a_bmap(arrivals, time):
 
 
 @pytest.mark.parametrize(
+    ("law", "series"),
+    [
+        (sm.uniform(0.5, 1.5), lambda: truths.TakacsSeries.uniform(BATCHES, 0.5, 1.5)),
+        (sm.uniform(0, 2), lambda: truths.TakacsSeries.uniform(BATCHES, 0, 2)),
+        (
+            sm.empirical([0, 0.5, 0.5, 2.75]),
+            lambda: truths.TakacsSeries.empirical(BATCHES, np.array([0, 2, 2, 11]), 0.25, 4),
+        ),
+    ],
+)
+def test_uniform_and_measured_service_under_a_bmap(law, series):
+    solution, truth, x = sm.solve(sm.Queue(BATCHES, law)), series(), beside(0.5, 2, 3.25)[1:-1:2]
+    x = np.append(x, 1.5)
+    assert_allclose(solution.workload.cdf(x), [truth.workload_cdf(y).sum() for y in x], rtol=1e-9)
+    for own, time in enumerate([solution.waiting, solution.sojourn]):
+        assert_allclose(time.sf(x), [truth.customer_tail(y, own) for y in x], rtol=1e-9)
+
+
+def test_sums_too_many_to_list_show_in_the_error_estimate():
+    rng, step = np.random.default_rng(0), 1 / 90_000.1
+    ticks, x = rng.integers(40_000, 140_000, 120), rng.uniform(1.4, 2.2, 25)
+    truth = truths.TakacsSeries.empirical(BATCHES, ticks, step, 2.2)
+    waiting = sm.solve(sm.Queue(BATCHES, sm.empirical(ticks * step))).waiting
+    values, errors, logs = waiting._tail(x)
+    exact = [truth.customer_tail(y, 0) for y in x] * np.exp(-logs)
+    assert (np.abs(values - exact) <= errors).all()
+    assert (errors < 1e-6 * values).all()
+
+
+def test_no_sojourn_ends_at_the_start_of_a_density():
+    sojourn = under_poisson(0.5, sm.General(stats.gamma(0.1, loc=1))).sojourn
+    assert (sojourn.cdf(1.0), sojourn.sf(1.0)) == (0, 1)
+
+
+@pytest.mark.parametrize(
     ("law", "transform"),
     [
         (sm.pareto(1.75, scale=0.375), truths.pareto_transform(1.75, 0.375)),
@@ -130,6 +168,22 @@ def test_infinite_moments_leave_the_distributions_usable():
 def test_a_tail_beyond_reach_warns():
     with pytest.warns(sm.AccuracyWarning, match="tail probability may be off"):
         under_poisson(0.5, sm.lognormal(1, 1)).waiting.sf(1e9)
+
+
+def test_what_lies_beyond_a_fitted_density_warns():
+    law = sm.General(stats.expon())
+    assert law.laplace(-0.9) == pytest.approx(10, rel=1e-12)
+    assert under_poisson(0.1, law).queue_length.decay_rate == pytest.approx(np.log(10), rel=1e-12)
+    rare = under_poisson(1e-3, law)
+    assert rare.waiting.sf(30) == pytest.approx(1e-3 * np.exp(-29.97), rel=1e-10, abs=0)
+    for beyond in (
+        lambda: law.laplace(-0.999),
+        lambda: law.laplace_matrix([[-0.999, 1], [0, 1]]),
+        lambda: rare.queue_length.decay_rate,
+        lambda: rare.waiting.logsf(3000),
+    ):
+        with pytest.warns(sm.AccuracyWarning):
+            beyond()
 
 
 def test_far_light_tail_on_a_log_scale():

@@ -1,11 +1,15 @@
 """References for BMAP/G/1 that share nothing with the solver."""
 
+import functools
 import itertools
 import math
 from collections import Counter
 
 import mpmath as mp
 import numpy as np
+from scipy.linalg import expm
+from scipy.signal import fftconvolve
+from scipy.special import comb, factorial
 from scipy.stats import poisson
 
 from smsm1.numerics._gth import stationary
@@ -129,3 +133,69 @@ def lognormal_transform(mean, scv):
         return total * step / (sigma * mp.sqrt(2 * mp.pi))
 
     return transform
+
+
+class TakacsSeries:
+    """BMAP/G/1 at moderate x, by expanding W(s) = (1 - ρ) g Σ_j (-D(h(s)) / s)^j term by term.
+
+    ``values`` and ``weights`` integrate smooth functions of a service time. ``shortfall(n, x, j)``
+    is E[(x - S)₊^j] / j! for the sum S of n services, at a vector of j.
+    """
+
+    def __init__(self, arrivals, values, weights, shortfall, orders=30):
+        self.arrivals, self.shortfall, self.orders = arrivals, shortfall, np.arange(orders)
+        blocks, m = {0: arrivals.D0, **arrivals.batches}, len(arrivals.D0)
+        G = np.full((m, m), 1 / m)
+        for _ in range(200):
+            Q = sum(block @ np.linalg.matrix_power(G, size) for size, block in blocks.items())
+            G = np.tensordot(weights, expm(np.multiply.outer(values, Q)), 1)
+        # The coefficients of h^n / s^j, by (j, n, phase).
+        self.terms = np.zeros((orders, orders * max(blocks), m))
+        self.terms[0, 0] = (1 - weights @ values / arrivals.mean()) * stationary(G - np.eye(m))
+        for j, (size, block) in itertools.product(range(1, orders), blocks.items()):
+            self.terms[j, size:] -= self.terms[j - 1, : -size or None] @ block
+
+    def workload_cdf(self, x, more=0):
+        """P(V + ``more`` services ≤ x; phase)."""
+        total = np.zeros(self.terms.shape[2])
+        for n in range(self.terms.shape[1]):
+            shortfalls = self.shortfall(n + more, x, self.orders)
+            if not shortfalls.any():
+                break
+            total += shortfalls @ self.terms[:, n]
+        return total
+
+    def customer_tail(self, x, own):
+        """P(W > x) if ``own`` is 0, and the sojourn's tail if it is 1."""
+        return 1 - self.arrivals.mean() * sum(
+            self.workload_cdf(x, ahead + own) @ block.sum(axis=1)
+            for size, block in self.arrivals.batches.items()
+            for ahead in range(size)
+        )
+
+    @classmethod
+    def uniform(cls, arrivals, low, high):
+        def shortfall(n, x, j):
+            i = np.arange(n + 1)[:, None]
+            y = (x - n * low - i * (high - low)) / (high - low)
+            terms = (-1.0) ** i * comb(n, i) * np.where(y >= 0, y ** (j + n), 0)
+            return terms.sum(axis=0) * (high - low) ** j / factorial(j + n)
+
+        nodes, weights = np.polynomial.legendre.leggauss(12)
+        return cls(arrivals, low + (high - low) * (nodes + 1) / 2, weights / 2, shortfall)
+
+    @classmethod
+    def empirical(cls, arrivals, ticks, step, most):
+        """The samples are ``ticks`` times ``step``, and x is at most ``most``."""
+        one = np.bincount(ticks) / len(ticks)
+
+        @functools.cache
+        def masses(n):
+            return fftconvolve(masses(n - 1), one)[: int(most / step) + 1] if n else np.ones(1)
+
+        def shortfall(n, x, j):
+            used = np.flatnonzero(masses(n)[: int(x / step) + 1] > 1e-16)
+            powers = np.vander(x - used * step, len(j), increasing=True)
+            return masses(n)[used] @ powers / factorial(j)
+
+        return cls(arrivals, ticks * step, np.full(len(ticks), 1 / len(ticks)), shortfall)

@@ -7,7 +7,14 @@ from scipy import special, stats
 
 import smsm1 as sm
 from smsm1.solvers.transient._busy import BusyPeriods
-from tests.solvers.transient.truths import Chain, assert_matches, batchy, simulated, warming_up
+from tests.solvers.transient.truths import (
+    Chain,
+    assert_matches,
+    batchy,
+    opening_rush,
+    simulated,
+    warming_up,
+)
 
 
 def mg1(rate, service):
@@ -73,7 +80,10 @@ def test_service_on_a_lattice_gives_exact_atoms():
     assert busy.mean() == pytest.approx(1 / 3, rel=1e-12)
 
 
-@pytest.mark.parametrize(("arrivals", "phase"), [(batchy(), None), (warming_up(), [1, 0, 0, 0])])
+@pytest.mark.parametrize(
+    ("arrivals", "phase"),
+    [(batchy(), None), (warming_up(), [1, 0, 0, 0]), (opening_rush(), [1, 0, 0])],
+)
 def test_agrees_with_a_truncated_chain(arrivals, phase):
     queue = sm.Queue(arrivals, sm.erlang(2, 1.0)).at_load(0.4)
     chain, solution = Chain(queue, 250), sm.solve(queue)

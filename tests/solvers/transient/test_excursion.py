@@ -1,5 +1,6 @@
 """Busy periods of rational queues that are not BMAP/G/1."""
 
+import mpmath as mp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -59,6 +60,32 @@ def test_agrees_with_simulation_and_with_the_waits(queue):
     for x in (0.3, 6):
         assert length.sf(x) in run.busy_period.ci(0.9999).sf(x)
         assert served.sf(x + 1) in run.served_in_busy_period.ci(0.9999).sf(x + 1)
+
+
+def test_a_joint_queue_has_its_wiener_hopf_form():
+    """A customer is of one of two kinds, which sets the rates of its service and of the next gap.
+
+    Then E[z^served e^{-s length}] = 1 - θ₁θ₂ / (λ₁λ₂), for the roots of E[z e^{-sS - θ(S - A)}] = 1
+    on the right.
+    """
+    shares, mu, lam = [0.25, 0.75], [0.5, 4], [2, 0.5]
+    service = ([shares], -np.diag(mu), np.diag(mu))
+    solution = sm.solve(sm.JointQueue(service, (np.eye(2), -np.diag(lam), np.c_[lam])))
+
+    def transform(s, z=1):
+        a, b = (np.array([-1, l - m - s, l * (m + s)]) for m, l in zip(mu, lam, strict=True))
+        first, second = np.multiply(shares, mu) * lam
+        quartic = np.polysub(np.convolve(a, b), z * (first * b + second * a))
+        companion = mp.matrix([list(-quartic[1:]), *np.eye(3, 4).tolist()])
+        roots = sorted(mp.eig(companion)[0], key=mp.re)
+        return 1 - roots[2] * roots[3] / (lam[0] * lam[1])
+
+    x = [0.2, 5, 60]
+    tail = [mp.invertlaplace(lambda s: (1 - transform(s)) / s, y, method="cohen") for y in x]
+    assert_allclose(solution.busy_period.sf(x), np.array(tail, float), rtol=1e-9)
+    circle = [complex(transform(0, z)) for z in np.exp(2j * np.pi * np.arange(24) / 24) / 4]
+    masses = np.fft.fft(circle).real[:6] / 24 * 4.0 ** np.arange(6)
+    assert_allclose(solution.served_in_busy_period.pmf(np.arange(6)), masses, atol=1e-11)
 
 
 def test_what_is_not_covered_is_sent_to_simulate():

@@ -9,7 +9,14 @@ from scipy import special, stats
 
 import smsm1 as sm
 from smsm1.solvers.transient import _emptiness
-from tests.solvers.transient.truths import Chain, assert_matches, batchy, simulated, warming_up
+from tests.solvers.transient.truths import (
+    Chain,
+    assert_matches,
+    batchy,
+    opening_rush,
+    simulated,
+    warming_up,
+)
 
 
 def mm1(load):
@@ -54,6 +61,7 @@ def test_mm1_has_its_bessel_form(load, start, t):
         (batchy(), None, 0.7, 0, 12.0),
         (batchy(), [0.25, 0.75], 2.0, 4, 3.0),
         (warming_up(), [1, 0, 0, 0], 0.7, 2, 1.5),
+        (opening_rush(), [1, 0, 0], 0.5, 2, 3.0),
         (sm.erlang(4, 1.0), [0, 0, 1, 0], 0.9, 1, 5.0),
     ],
 )

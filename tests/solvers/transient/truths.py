@@ -20,6 +20,12 @@ def warming_up():
     return sm.MAP(D0, np.diag([3, 3, 1, 0.2]))
 
 
+def opening_rush():
+    """Only the transient phase 0 brings batches."""
+    D0 = [[-2, 1, 0], [0, -1, 0.5], [0, 0.2, -0.4]]
+    return sm.BMAP(D0, {1: np.diag([0, 0.5, 0.2]), 3: np.diag([1, 0, 0])})
+
+
 class Chain:
     """A BMAP/PH/1 queue cut at ``levels``. A state is (level, arrival phase, service phase).
 
