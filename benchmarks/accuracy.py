@@ -4,7 +4,9 @@ The seeded models are Markovian, ME and RAP, with rates over up to twelve decade
 1e-9 to 1 - 1e-9. It needs the ``test`` extra.
 """
 
+import json
 import sys
+import tempfile
 import warnings
 from collections import defaultdict
 from pathlib import Path
@@ -15,12 +17,13 @@ from tqdm import tqdm
 import smsm1 as sm
 
 METHODS = ("auto", "schur", "doubling", "structured", "shifted-doubling")
+ROOT = Path(__file__).parents[1]
 EPS = np.finfo(float).eps
 
 
 def measure(count: int) -> dict[str, list[tuple[float, float, float, bool]]]:
     """Return, by method, the error of the mean, its estimate, the tail's error and any warning."""
-    sys.path.insert(0, str(Path(__file__).parents[1]))
+    sys.path.insert(0, str(ROOT))
     from tests.random_models import harsh_queue
     from tests.reference import Reference
 
@@ -45,8 +48,25 @@ def measure(count: int) -> dict[str, list[tuple[float, float, float, bool]]]:
     return rows
 
 
+def hard_cases() -> None:
+    """Print the error of the mean wait on the named hard models, with its estimate."""
+    for case in json.loads((ROOT / "tests" / "cases" / "hard.json").read_text()):
+        truth = next(p["value"] for p in case["probes"] if p["expr"] == "sol.waiting.moment(1)")
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, "model.json")).write_text(json.dumps(case["model"]))
+            queue = sm.load(path)
+        line = f"{case['name']:<46}"
+        for method in ("schur", "auto"):
+            with warnings.catch_warnings(action="ignore", category=sm.AccuracyWarning):
+                solution = sm.solve(queue, method)
+            error = abs(solution.waiting.mean() / truth - 1)
+            line += f"  {method} {error:.0e} ({solution.diagnostics.error_estimate:.0e})"
+        print(line)
+
+
 def main() -> int:
-    count = int(sys.argv[1]) if sys.argv[1:] else 3000
+    count = int(sys.argv[1]) if sys.argv[1:] else 8000
+    hard_cases()
     rows, met = measure(count), True
     print("method            solved  warned  covered  median ratio  median error  worst unwarned")
     for method in METHODS:
