@@ -76,12 +76,14 @@ class _Clearing(Inverted):
     @property
     def decay_rate(self) -> float:
         """The η for which the tail falls like e^{-ηx}; 0 for a heavy tail."""
-        return float(self._tilts[0].rate[-1])
+        tilts = self._tilts[0]
+        self._model.service._check_resolved(float(tilts.depth[-1]))
+        return float(tilts.rate[-1])
 
     def _abscissas(self, x: Array) -> Array:
         """Take the tilt with the least Chernoff bound."""
         tilts, sizes = self._tilts
-        if not self.decay_rate > 0:
+        if not tilts.rate[-1] > 0:
             return np.zeros(len(x))
         switches = np.maximum.accumulate(np.diff(sizes) / np.diff(tilts.rate).clip(1e-300))
         return 0.0 - tilts.rate[np.searchsorted(switches, x)]

@@ -131,3 +131,13 @@ def test_the_backlog_must_be_given_once():
         busy.drain_time(2, workload=1)
     with pytest.raises(sm.UnstableQueueError):
         mg1(1, sm.exponential(1))
+
+
+def test_a_decay_rate_beyond_the_reach_of_a_fitted_density_warns():
+    fitted, exact = (
+        sm.solve(sm.Queue(sm.exponential(500), law)).busy_period
+        for law in (sm.General(stats.gamma(0.5)), sm.gamma(0.5, mean=0.5))
+    )
+    assert_allclose(fitted.sf(3), exact.sf(3), rtol=1e-10)
+    with pytest.warns(sm.AccuracyWarning, match="times so rare"):
+        assert_allclose(fitted.decay_rate, exact.decay_rate, rtol=1e-4)
