@@ -60,7 +60,9 @@ def curve() -> bool:
         waiting.sf(points)
         waiting.ppf([0.5, 0.9, 0.99, 0.999, 0.9999])
 
-    theirs = peer_time(voice(10), ("stDistr", [3.0]), [sm.solve(voice(10)).sojourn.cdf(3.0)])
+    theirs = peer_time(
+        voice(10), ("stDistr", np.array([3.0])), [sm.solve(voice(10)).sojourn.cdf(3.0)]
+    )
     return compare("voice 10: 1,000 points and 5 quantiles / 1 point", best_time(work), theirs, 1)
 
 

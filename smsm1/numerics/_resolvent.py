@@ -30,6 +30,11 @@ class Bank:
         self.V, self.T, self.H, self.D, self.coupling, self.output = V, T, H, D, coupling, output
         self.copies = output.shape[1] // len(V)
         self.order = self.copies * len(T)
+        self.output_map: Matrix = output
+        if output.size > 10_000 and 20 * np.count_nonzero(output) < output.size:
+            from scipy.sparse import csr_array
+
+            self.output_map = csr_array(output)
         rows, columns = np.nonzero(T)
         self.pattern, self.values = Pattern(rows, columns, len(T)), T[rows, columns]
         if coupling is not None:
@@ -77,7 +82,10 @@ class _ShiftedBank:
 
     def observe(self, Z: Array) -> Array:
         """Return B (S + r)⁻¹ y, given Z = V (T + r)⁻¹ y."""
-        return real_product(self._looped(Z), self._bank.output.T)
+        output = self._bank.output_map
+        if isinstance(output, np.ndarray):
+            return real_product(self._looped(Z), output.T)
+        return (output @ self._looped(Z).T).T
 
     def solve(self, Y: Array) -> Array:
         """Return (S + r)⁻¹ y."""

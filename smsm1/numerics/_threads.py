@@ -1,43 +1,54 @@
-"""Control of the BLAS thread pools."""
+"""Control of the BLAS thread pools.
 
+NumPy and SciPy each bring a pool. When calls alternate between the two, the idle pool's spinning
+threads starve the busy one.
+"""
+
+from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from threading import Lock
 from typing import Any
 
-
-class _Limit:
-    """One limit shared by all callers, so that overlapping uses restore the right setting."""
-
-    lock = Lock()
-    users = 0
-    handle: Any = None
+# Limits are counted, so that overlapping uses from several threads restore the right setting.
+_LOCK = Lock()
+_USERS: Counter[Any] = Counter()
+_ORIGINAL: dict[Any, int] = {}
 
 
 @cache
-def _controller() -> Any:
+def _pools() -> list[Any]:
     import scipy.linalg  # noqa: F401  (its pool must be loaded to be found)
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas")
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 @contextmanager
-def single_threaded() -> Iterator[None]:
-    """Run BLAS on one thread.
-
-    NumPy and SciPy each bring a pool. When small calls alternate between the two, the idle
-    pool's spinning threads starve the busy one.
-    """
-    with _Limit.lock:
-        if _Limit.users == 0:
-            _Limit.handle = _controller().limit(limits=1)
-        _Limit.users += 1
+def _limited(pools: list[Any]) -> Iterator[None]:
+    with _LOCK:
+        for pool in pools:
+            if not _USERS[pool]:
+                _ORIGINAL[pool] = pool.get_num_threads()
+                pool.set_num_threads(1)
+            _USERS[pool] += 1
     try:
         yield
     finally:
-        with _Limit.lock:
-            _Limit.users -= 1
-            if _Limit.users == 0:
-                _Limit.handle.restore_original_limits()
+        with _LOCK:
+            for pool in pools:
+                _USERS[pool] -= 1
+                if not _USERS[pool]:
+                    pool.set_num_threads(_ORIGINAL[pool])
+
+
+def single_threaded() -> AbstractContextManager[None]:
+    """Run all of BLAS on one thread, for work made of small calls."""
+    return _limited(_pools())
+
+
+def numpy_threads_only() -> AbstractContextManager[None]:
+    """Run SciPy's own pool, if it has one, on one thread, for work made of large products."""
+    own = ("scipy.libs", "scipy/.dylibs")
+    return _limited([pool for pool in _pools() if any(part in pool.filepath for part in own)])

@@ -16,7 +16,6 @@ from smsm1._typing import EPS, Array, Matrix
 from smsm1.models._queue import BaseQueue
 from smsm1.numerics._operators import dense
 from smsm1.numerics._smith import SmithSylvester, single_inverse
-from smsm1.numerics._threads import single_threaded
 from smsm1.solvers._measures import Diagnostics, Options
 from smsm1.solvers.feedback._cost import check_size, threads_for
 from smsm1.solvers.feedback._interconnection import Interconnection
@@ -103,8 +102,6 @@ def solve(queue: BaseQueue, options: Options) -> Level:
         linear = SmithSylvester(riccati.K(psi), riccati.U(psi), gamma)
         psi = _refined(riccati, psi, linear)
         flow = riccati.dense_flow(psi)
-        with single_threaded():  # the one large call to SciPy, whose idle threads would then spin
-            flow.integrate(flow.total)
         errors = MomentErrors(riccati, psi, flow, linear.coarse())
         # The coarse adjoint may fall a little short.
         mean, tail = (min(3 * e, 1.0) for e in errors.mean_and_tail(DEEPEST, options.rtol / 3))

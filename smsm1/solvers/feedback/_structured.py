@@ -15,7 +15,7 @@ from smsm1.numerics._low_rank_sylvester import LowRankSylvester
 from smsm1.numerics._operators import dense
 from smsm1.numerics._resolvent import Bank, ClosedLoop
 from smsm1.solvers._measures import Diagnostics, Options
-from smsm1.solvers.feedback._cost import check_size, threads_for
+from smsm1.solvers.feedback._cost import check_size, kept_entries, threads_for
 from smsm1.solvers.feedback._interconnection import Interconnection
 from smsm1.solvers.feedback._interconnection import obstacle as obstacle
 from smsm1.solvers.feedback._level import Level
@@ -24,8 +24,6 @@ from smsm1.solvers.feedback._riccati_error import DEEPEST, MomentErrors
 from smsm1.solvers.feedback._structured_flow import StructuredFlow
 
 _MAX_STEPS = 60
-# The factors of one step are kept for the error estimate if they take fewer entries than this.
-_KEPT_ENTRIES = 2e6
 
 
 def _bank(
@@ -44,7 +42,7 @@ class StructuredNewton:
     def __init__(self, riccati: Riccati) -> None:
         system = riccati.system
         self._riccati, self.tall = riccati, system.p <= system.q
-        self._keep = min(system.p, system.q) ** 3 + 4 * system.p * system.q < _KEPT_ENTRIES
+        self._keep = kept_entries(system) > 0
         B, A, joint = system.service, system.gap, system.loop is not None
         if self.tall:
             self._bank = _bank(B.V, B.T, B.H, B.D, A.D, dense(system.A.H), joint)
@@ -69,6 +67,7 @@ class StructuredNewton:
 
     def linearise(self, psi: Array) -> None:
         """Move to a new Ψ."""
+        self.__dict__.pop("_sylvester", None)  # let the old factors go before the new ones come
         small = self._riccati.U(psi) if self.tall else self._riccati.K(psi).T
         self._sylvester = LowRankSylvester(self.closed_loop(psi), small, keep=self._keep)
 
@@ -111,7 +110,7 @@ def _iterate(riccati: Riccati, newton: StructuredNewton, psi: Array) -> tuple[Ar
             if not np.abs(psi).max() < 1e100:
                 break
             # Convergence is quadratic, so the next step would be about size³ / previous².
-            foreseen = step > 1 and size**3 <= 0.01 * EPS * previous**2
+            foreseen = step > 1 and size**3 <= 0.1 * EPS * previous**2
             if size <= EPS or (size < 1e-6 and (foreseen or size > 0.9 * previous)):
                 return psi, step
             previous = size

@@ -13,9 +13,9 @@ from smsm1.distributions._flow import DenseFlow, Flow
 from smsm1.numerics._laplace import LaplaceInverter
 from smsm1.numerics._low_rank_sylvester import LowRankSylvester
 from smsm1.numerics._resolvent import ClosedLoop, Resolvent
-from smsm1.numerics._threads import single_threaded
 from smsm1.numerics._uniformisation import Uniformised
 from smsm1.solvers._measures import Options, trusted_digits
+from smsm1.solvers.feedback._cost import threads_for
 from smsm1.solvers.feedback._riccati import Riccati
 from smsm1.solvers.feedback._riccati_error import DEEPEST, DEPTH
 
@@ -48,7 +48,7 @@ class StructuredFlow(Flow):
 
     @cached_property
     def _deep_error(self) -> float:
-        with single_threaded():
+        with threads_for(self._system, "structured"):
             return self._errors(DEEPEST) if self._errors else 0.0
 
     def _check_deep(self, what: str) -> None:
@@ -96,7 +96,7 @@ class StructuredFlow(Flow):
     def moment(self, h: Array, k: int) -> float:
         if k > self._vouched:
             self._check_deep(f"moment {k}")
-        with single_threaded():
+        with threads_for(self._system, "structured"):
             return super().moment(h, k)
 
     def sylvester(self, R: Array) -> Callable[[Array], Array]:
@@ -112,7 +112,7 @@ class StructuredFlow(Flow):
 
         inverse = LinearOperator((len(self.v),) * 2, self.integrate, dtype=float)
         try:
-            with single_threaded():
+            with threads_for(self._system, "structured"):
                 values = eigs(inverse, 1, v0=self.total, ncv=40, return_eigenvectors=False)
         except ArpackError:
             raise ConvergenceError(
@@ -127,7 +127,10 @@ class StructuredFlow(Flow):
 
     def _transform(self, row: Array, h: Array, s: Array) -> Array:
         values = np.empty(len(s), complex)
-        with single_threaded(), progress("Transform", len(s), "point") as advance:
+        with (
+            threads_for(self._system, "structured"),
+            progress("Transform", len(s), "point") as advance,
+        ):
             for i, resolvent in enumerate(self._loop.resolvents((-s).tolist())):
                 values[i] = -row @ resolvent.solve(h)
                 advance()
@@ -176,7 +179,7 @@ class StructuredFlow(Flow):
                 self._series[key] = Uniformised(
                     self._times, self._rate, np.array([self.total, self.v]), h
                 )
-            with single_threaded():
+            with threads_for(self._system, "structured"):
                 (tail[poor], density[poor]), power[poor] = self._series[key](x[poor]).T, 0.0
         elif poor.any():
             worst = float((error[poor] / np.maximum(tail[poor], 1e-300)).max())
