@@ -3,7 +3,7 @@
 >>> import smsm1 as sm
 >>> queue = sm.Queue(sm.mmpp([[-1, 1], [1, -1]], [150, 10]), sm.erlang(k=4, mean=0.01))
 >>> round(sm.solve(queue).waiting.mean(), 4)
-1.2...
+1.131
 
 The public names are those that ``__init__.pyi`` lists. Each loads on first use, so a program
 pays only for what it calls.

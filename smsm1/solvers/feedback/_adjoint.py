@@ -147,77 +147,67 @@ class Adjoint:
         )
         weights = self._through_subspace(by_psi)
 
-        terms = _Terms(system)
-        terms.add(left @ psi, left, np.zeros((len(left), p)), right)
-        terms.add(g[None, :], np.zeros((1, q)), -y[None, :], (by_v - psi @ y)[None, :])
-        terms.add(
-            (by_h @ psi - seed.value * g)[None, :],
-            by_h[None, :],
-            np.zeros((1, p)),
-            np.zeros((1, q)),
-            1.0,
-        )
-        if p <= q:
-            terms.add(weights.T @ psi, weights.T, np.eye(p), psi.T)
-        else:
-            terms.add(psi, np.eye(q), weights, weights @ psi.T)
+        # Each row is one term: of the arrival rates a and b, of U and v, of K, and of Ψ's equation.
+        l_B = np.vstack([by_h, np.zeros(q), left, weights.T if p <= q else np.eye(q)])
+        l_A = l_B @ psi
+        l_A[0] -= seed.value * g
+        l_A[1] = g
+        own = np.eye(p) if p <= q else weights
+        r_A = np.vstack([np.zeros(p), -y, np.zeros((len(left), p)), own])
+        r_B = np.vstack([np.zeros(q), by_v - psi @ y, right, own @ psi.T])
+        gap, service = _by_kernel(system, l_A, l_B, r_A, r_B)
         # The shift holds the null vector, which moves with the kernels' masses.
         by_mass = (weights @ riccati.W.T)[:, 0]
-        gap = _with_mass(
-            terms.gap, system.gap, -(by_mass @ psi).reshape(-1, system.gap_copies).sum(axis=1)
-        )
-        return gap, _with_mass(
-            terms.service, system.service, by_mass.reshape(system.service_copies, -1).sum(axis=0)
+        return (
+            _with_mass(
+                gap, system.gap, -(by_mass @ psi).reshape(-1, system.gap_copies).sum(axis=1)
+            ),
+            _with_mass(
+                service, system.service, by_mass.reshape(system.service_copies, -1).sum(axis=0)
+            ),
         )
 
 
 def _with_mass(gradient: KernelGradient, kernel: Kernel, by_mass: Array) -> KernelGradient:
-    row = kernel.solve(by_mass, left=True)
-    return gradient._replace(T=gradient.T + np.outer(row, kernel.mass), H=gradient.H + row[:, None])
+    row = kernel.solve(by_mass, left=True)[:, None]
+    return gradient._replace(T=gradient.T + row * kernel.mass, H=gradient.H + row)
 
 
 def _times(X: Array, D: Matrix | None) -> Array | None:
     return None if D is None else X @ D
 
 
-class _Terms:
-    """Sums terms l A r of the generator A, as gradients by the entries of the two kernels."""
+def _by_kernel(
+    system: Interconnection, l_A: Array, l_B: Array, r_A: Array, r_B: Array
+) -> tuple[KernelGradient, KernelGradient]:
+    """Differentiate the sum of the terms l A r, for the generator A, by the two kernels' entries.
 
-    def __init__(self, system: Interconnection) -> None:
-        self._system = system
-        self.gap, self.service = (
-            KernelGradient(
-                0 * k.V, 0 * k.T, 0 * k.H, 0 * k.D if isinstance(k.D, np.ndarray) else None
-            )
-            for k in (system.gap, system.service)
-        )
+    Each l and r is given on the gap modes and on the service modes. The first term also counts 1
+    for each arrival.
+    """
+    A, B = system.A, system.B
+    # The flow into each state before a service and before a gap, and each state's value.
+    ended, entered = l_B @ B.H, r_A @ A.V.T
+    flow = total(l_A @ A.H, _times(ended, A.D))
+    value = total(r_B @ B.V.T, _times(entered, None if B.D is None else B.D.T))
+    value[0] += 1.0
+    if system.D_BA is not None:
+        flow, value = flow @ system.D_BA, value @ system.D_BA.T
+    next_flow = total(ended, _times(flow, B.D))
+    next_value = total(entered, _times(value, None if A.D is None else A.D.T))
 
-    def add(self, l_A: Array, l_B: Array, r_A: Array, r_B: Array, per_arrival: float = 0.0) -> None:
-        """Add one term for each row, given its parts on the gap modes and on the service modes."""
-        system = self._system
-        A, B = system.A, system.B
-        # The flow into each state before a service and before a gap, and each state's value.
-        ended, entered = l_B @ B.H, r_A @ A.V.T
-        flow = total(l_A @ A.H, _times(ended, A.D))
-        value = total(r_B @ B.V.T + per_arrival, _times(entered, None if B.D is None else B.D.T))
-        if system.D_BA is not None:
-            flow, value = flow @ system.D_BA, value @ system.D_BA.T
-        next_flow = total(ended, _times(flow, B.D))
-        next_value = total(entered, _times(value, None if A.D is None else A.D.T))
+    # Lifting repeats a kernel's entries, so each copy becomes a term of its own.
+    count, copies = len(l_A), system.gap_copies
+    gap = (
+        X.reshape(count, -1, copies).swapaxes(1, 2).reshape(count * copies, -1)
+        for X in (next_flow, l_A, r_A, value)
+    )
+    service = (X.reshape(count * system.service_copies, -1) for X in (flow, l_B, r_B, next_value))
+    return _summed(system.gap, *gap), _summed(system.service, *service)
 
-        def gap_sum(X: Array, Y: Array) -> Array:
-            X, Y = (Z.reshape(len(Z), -1, system.gap_copies) for Z in (X, Y))
-            return np.tensordot(X, Y, ((0, 2), (0, 2)))
 
-        def service_sum(X: Array, Y: Array) -> Array:
-            rows = len(X) * system.service_copies
-            return X.reshape(rows, -1).T @ Y.reshape(rows, -1)
-
-        for gradient, summed, (before, left, right, after) in (
-            (self.gap, gap_sum, (next_flow, l_A, r_A, value)),
-            (self.service, service_sum, (flow, l_B, r_B, next_value)),
-        ):
-            pairs = ((before, right), (left, right), (left, after), (before, after))
-            for entries, pair in zip(gradient, pairs, strict=True):
-                if entries is not None:
-                    entries += summed(*pair)
+def _summed(
+    kernel: Kernel, before: Array, left: Array, right: Array, after: Array
+) -> KernelGradient:
+    by_D = before.T @ after if isinstance(kernel.D, np.ndarray) else None
+    return KernelGradient(before.T @ right, left.T @ right, left.T @ after, by_D)
