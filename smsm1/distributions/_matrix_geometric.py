@@ -14,6 +14,15 @@ from smsm1.numerics._ladder import PowerLadder
 from smsm1.numerics._perron import perron_root
 
 
+def from_binomial_moments(binomial: Sequence[float]) -> float:
+    """Return E[N^k] from E[C(N, j)] for j = 1 ... k."""
+    # The number of ways to map k items onto exactly j.
+    onto = [1]
+    for _ in binomial:
+        onto = [j * (a + b) for j, (a, b) in enumerate(zip([*onto, 0], [0, *onto], strict=True))]
+    return float(sum(ways * moment for ways, moment in zip(onto[1:], binomial, strict=True)))
+
+
 class MatrixGeometric(DiscreteDistribution):
     """A count with P(N > k) = start P^k column.
 
@@ -62,17 +71,6 @@ class MatrixGeometric(DiscreteDistribution):
             return gth_inverse(self._P, self._absorbed)
         return np.linalg.inv(np.eye(len(self._P)) - self._P)
 
-    @staticmethod
-    def from_binomial_moments(binomial: Sequence[float]) -> float:
-        """Return E[N^k] from E[C(N, j)] for j = 1 ... k."""
-        # The number of ways to map k items onto exactly j.
-        onto = [1]
-        for _ in binomial:
-            onto = [
-                j * (a + b) for j, (a, b) in enumerate(zip([*onto, 0], [0, *onto], strict=True))
-            ]
-        return float(sum(ways * moment for ways, moment in zip(onto[1:], binomial, strict=True)))
-
     def _moment(self, k: int) -> float:
         if k == 1 and self._mean is not None:
             return self._mean
@@ -81,7 +79,7 @@ class MatrixGeometric(DiscreteDistribution):
             column = self._sum_of_powers @ column
             binomial.append(float(self._start @ column))
             column = self._P @ column
-        return self.from_binomial_moments(binomial)
+        return from_binomial_moments(binomial)
 
     def _laplace(self, s: Array) -> Array:
         # With X = (I - P)⁻¹, (I - zP)⁻¹ = (zI + (1 - z) X)⁻¹ X, which does not cancel near z = 1.

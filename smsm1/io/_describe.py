@@ -8,9 +8,10 @@ import numpy as np
 from smsm1._errors import ModelError
 from smsm1.io._schema import FORMAT
 from smsm1.models._dependent import JointQueue, MarkedQueue
-from smsm1.models._kernel import Kernel, dense
+from smsm1.models._kernel import Kernel
 from smsm1.models._process import Process
 from smsm1.models._queue import BaseQueue
+from smsm1.numerics._operators import dense
 
 
 def describe(queue: BaseQueue) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from smsm1._typing import EPS, Array, Matrix
 from smsm1.models._checks import off_diagonal
 from smsm1.numerics._exact import exact_residual
 from smsm1.numerics._gth import gth_inverse, stationary
-from smsm1.numerics._operators import dense as dense
+from smsm1.numerics._operators import dense
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 
 from smsm1._errors import ModelError
 from smsm1._typing import Array
-from smsm1.models._kernel import Kernel, chain_stationary, dense
+from smsm1.models._kernel import Kernel, chain_stationary
 from smsm1.models._mrpme import MRPME, checked_kernel
 from smsm1.models._rational import RationalProcess
 from smsm1.models._structure import (
@@ -17,6 +17,7 @@ from smsm1.models._structure import (
     state_graph,
 )
 from smsm1.numerics._graph import reachable
+from smsm1.numerics._operators import dense
 
 
 class Loop(NamedTuple):

@@ -8,12 +8,13 @@ from smsm1._errors import ModelError
 from smsm1._limits import check_phases
 from smsm1._typing import Array
 from smsm1.distributions._reduction import SAME, same_distribution
-from smsm1.models._kernel import Kernel, dense
+from smsm1.models._kernel import Kernel
 from smsm1.models._markov_arrivals import BMAP
 from smsm1.models._mrpme import MRPME
 from smsm1.models._rational import RationalProcess
 from smsm1.models._structure import balanced, check_stable, unit_mass_basis
 from smsm1.numerics._minimal import Realisation, smaller_realisations
+from smsm1.numerics._operators import dense
 
 _LAGS = np.array([1, 2, 3, 5, 10, 30, 10**2, 10**3, 10**4, 10**6])
 

@@ -7,11 +7,12 @@ import numpy as np
 from smsm1._errors import ModelError, RepairWarning, warn
 from smsm1._typing import Array, MatrixLike
 from smsm1.models import _checks as check
-from smsm1.models._kernel import Kernel, dense, has_markov_signs
+from smsm1.models._kernel import Kernel, has_markov_signs
 from smsm1.models._positivity import check_densities
 from smsm1.models._rational import RationalProcess
 from smsm1.models._repair import close_generator, unit_rows
 from smsm1.models._structure import balanced, check_absorbing, check_stable, pruned
+from smsm1.numerics._operators import dense
 from smsm1.numerics._statespace import from_control
 
 

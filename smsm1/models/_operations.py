@@ -10,7 +10,7 @@ from smsm1._errors import ModelError
 from smsm1._limits import check_memory, check_phases
 from smsm1._typing import Array, MatrixLike
 from smsm1.models import _checks as check
-from smsm1.models._kernel import Kernel, dense
+from smsm1.models._kernel import Kernel
 from smsm1.models._markov_arrivals import BMAP, arrival_process
 from smsm1.models._mrpme import MRPME
 from smsm1.models._process import Process
@@ -18,6 +18,7 @@ from smsm1.models._rational import RationalProcess
 from smsm1.models._repair import unit_rows
 from smsm1.models._structure import pruned, recurrent_class
 from smsm1.numerics._gth import gth_inverse
+from smsm1.numerics._operators import dense
 
 
 def rational(process: object, user: str) -> RationalProcess:

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from smsm1._typing import Array
-from smsm1.models._kernel import Kernel, dense
+from smsm1.models._kernel import Kernel
 from smsm1.models._sampling_inversion import sample_by_inversion
 from smsm1.models._sampling_markov import sample_path
+from smsm1.numerics._operators import dense
 
 if TYPE_CHECKING:
     from smsm1.models._rational import RationalProcess

@@ -12,9 +12,10 @@ from smsm1._errors import ModelError
 from smsm1._limits import check_memory
 from smsm1._progress import progress
 from smsm1._typing import Array
-from smsm1.models._kernel import Kernel, dense
+from smsm1.models._kernel import Kernel
 from smsm1.models._sampling_markov import CHUNK
 from smsm1.numerics._compiled import compiled
+from smsm1.numerics._operators import dense
 
 # With a step of at most 1 / (16 ‖T‖), ten terms of the series of e^{Tt} reach rounding.
 _STEPS_PER_RATE = 16

@@ -11,13 +11,14 @@ from smsm1._errors import ModelError
 from smsm1._limits import check_memory, check_phases
 from smsm1._typing import Array
 from smsm1.models._checks import off_diagonal
-from smsm1.models._kernel import Kernel, dense
+from smsm1.models._kernel import Kernel
 from smsm1.models._markov_arrivals import arrival_process
 from smsm1.models._mrpme import MRPME
 from smsm1.models._operations import rational
 from smsm1.models._process import Process
 from smsm1.models._rational import RationalProcess
 from smsm1.models._structure import pruned, unit_mass_basis
+from smsm1.numerics._operators import dense
 
 
 class _Stream(NamedTuple):

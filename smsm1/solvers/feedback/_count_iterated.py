@@ -10,7 +10,7 @@ from smsm1._errors import TooLargeError
 from smsm1._progress import progress
 from smsm1._typing import Array
 from smsm1.distributions._discrete import DiscreteDistribution
-from smsm1.distributions._matrix_geometric import MatrixGeometric
+from smsm1.distributions._matrix_geometric import from_binomial_moments
 from smsm1.numerics._operators import dense
 from smsm1.numerics._threads import single_threaded
 from smsm1.solvers.feedback._count_recursion import (
@@ -97,7 +97,7 @@ class IteratedCount(DiscreteDistribution):
                 Z, total = summed(Y)
                 binomial.append(self._read(Z, total).real)
                 Y = Z @ self._gap.H + total @ self._D
-        return MatrixGeometric.from_binomial_moments(binomial)
+        return from_binomial_moments(binomial)
 
     def _laplace(self, s: Array) -> Array:
         points = np.exp(-s).astype(complex).tolist()

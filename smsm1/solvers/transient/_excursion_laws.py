@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from smsm1._typing import EPS, Array
-from smsm1.models._kernel import dense
 from smsm1.models._rational import RationalProcess
 from smsm1.numerics._bromwich import Line, Terms
+from smsm1.numerics._operators import dense
 from smsm1.solvers.transient._estimated import EstimatedCount, EstimatedTime
 from smsm1.solvers.transient._excursion import Excursion
 from smsm1.solvers.transient._inverted import Inverted
