@@ -17,6 +17,7 @@ from smsm1.distributions._base import finite_moment
 from smsm1.numerics._gth import gth_inverse
 from smsm1.numerics._ladder import Ladder
 from smsm1.numerics._perron import perron_root
+from smsm1.numerics._stacks import chunks
 from smsm1.numerics._sylvester import solve_triangular_sylvester
 
 _CELLS = 2**21
@@ -102,7 +103,7 @@ def _substituted(R: Array, column: Array, s: Array) -> Array:
 
 
 def _in_chunks(x: Array, order: int) -> list[Array]:
-    return np.array_split(x, -(-len(x) * (order + 200) // _CELLS))
+    return [x[part] for part in chunks(len(x), order + 200, _CELLS)]
 
 
 class DenseFlow(Flow):

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from smsm1._typing import Array, Seed
+from smsm1.distributions._base import generator
 from smsm1.fitting import _quality, _samples
 from smsm1.fitting._calibrate import budget_for, calibrate
 from smsm1.fitting._chain import Chain
@@ -72,7 +73,7 @@ def fit_map(
     """
     method = _samples.checked_method(method, METHODS)
     times, interest = _samples.checked_samples(samples), _samples.checked_loads(loads)
-    limit, random = _samples.phase_limit(times, max_phases), _samples.generator(rng)
+    limit, random = _samples.phase_limit(times, max_phases), generator(rng)
     x, mean, budget = _samples.unit_mean(times), float(times.mean()), budget_for(max_phases)
     if method == "queue":
         chain = calibrate(x, interest, limit, budget, random).chain

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from smsm1._errors import ModelError
 from smsm1._typing import Array, Seed
+from smsm1.distributions._base import generator
 from smsm1.fitting import _quality, _samples
 from smsm1.fitting._both_sides import independent_sides, joint_chain
 from smsm1.fitting._calibrate import budget_for
@@ -76,7 +77,7 @@ def fit_queue(
     """
     method = _samples.checked_method(method, METHODS)
     service, gaps = _sides_of(trace)
-    interest, random = _samples.checked_loads(loads), _samples.generator(rng)
+    interest, random = _samples.checked_loads(loads), generator(rng)
     if not interest and 0.05 <= trace.load <= 0.95:
         interest = (float(f"{trace.load:.3g}"),)
     limits = (

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from smsm1._errors import ModelError, TooLargeError
-from smsm1._typing import Array, Seed
+from smsm1._typing import Array
 from smsm1.models import _checks as check
 from smsm1.models._trace import Trace, _times
 
@@ -53,14 +53,6 @@ def checked_loads(loads: Any) -> tuple[float, ...]:
     if len(values) > 20:
         raise TooLargeError(f"There are {len(values)} loads, and the limit is 20. Give fewer.")
     return tuple(values.tolist())
-
-
-def generator(rng: Seed) -> np.random.Generator:
-    """Return the random generator of a seed."""
-    try:
-        return np.random.default_rng(rng)
-    except (TypeError, ValueError):
-        raise ModelError(f"The seed is {rng!r:.40}. Give a whole number, 0 or more.") from None
 
 
 def unit_mean(times: Array) -> Array:

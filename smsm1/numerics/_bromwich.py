@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smsm1._typing import Array
+from smsm1.numerics._stacks import chunks
 
 #: Terms are computed, and kept, in blocks of this many. One block settles a smooth function.
 BLOCK = 256
@@ -178,8 +179,8 @@ class Series:
         k = first + np.arange(len(windows))
         values, noise = self._terms(k)
         parts = []
-        for part in np.array_split(x, -(-len(x) * len(k) // _CELLS)):
-            waves = np.exp(2j * np.pi / period * (np.outer(part, k) % period))
+        for part in chunks(len(x), len(k), _CELLS):
+            waves = np.exp(2j * np.pi / period * (np.outer(x[part], k) % period))
             parts.append((waves * windows.T[:, None, :]) @ values)
         # The terms' rounding errors are independent, so they add in squares.
         largest = noise.max(axis=0) + 1e-300

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from smsm1._typing import Array
+from smsm1.numerics._stacks import chunks
 
 _TERMS = 25
 _BABY_STEPS = 5
@@ -36,8 +37,8 @@ class PowerLadder:
         """Return values of shape (len(k), columns), and the power of two that scales each row."""
         distinct, index = np.unique(np.minimum(k, 1e150), return_inverse=True)
         values, powers = [], []
-        for part in np.array_split(distinct, -(-len(distinct) * len(start) // 2**21)):
-            rows, power, _ = self.climb(start, part)
+        for part in chunks(len(distinct), len(start), 2**21):
+            rows, power, _ = self.climb(start, distinct[part])
             values.append(rows @ columns)
             powers.append(power)
         return np.concatenate(values)[index], np.concatenate(powers)[index]

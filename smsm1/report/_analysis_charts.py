@@ -11,6 +11,7 @@ from smsm1.analysis.capacity._result import Analysis
 from smsm1.analysis.capacity._trace_statistics import dispersion
 from smsm1.distributions._plot import finish
 from smsm1.fitting._samples import autocorrelation
+from smsm1.report._plots import with_unit
 
 # Told apart by line as well as by colour, for colour-blind readers and for print.
 _MODEL: dict[str, Any] = {"color": "#0072b2", "linestyle": "-"}
@@ -18,10 +19,6 @@ _DATA: dict[str, Any] = {"color": "#222222", "linestyle": "none", "marker": "o",
 _KINGMAN: dict[str, Any] = {"color": "#d55e00", "linestyle": "--"}
 _GUIDE: dict[str, Any] = {"color": "#777777", "linestyle": ":", "linewidth": 1.2}
 _SERVICE = "#009e73"
-
-
-def _in_unit(name: str, analysis: Analysis) -> str:
-    return f"{name} ({analysis.trace.time_unit})" if analysis.trace.time_unit else name
 
 
 def _tail(analysis: Analysis, ax: Axes) -> None:
@@ -44,7 +41,7 @@ def _tail(analysis: Analysis, ax: Axes) -> None:
     ax.set_yscale("log", nonpositive="mask")
     ax.set_ylim(floor / 2, 1.3)
     noun = "wait" if measure == "waiting" else "sojourn"
-    finish(ax, _in_unit(noun, analysis), f"share with a longer {noun}")
+    finish(ax, with_unit(noun, analysis.trace.time_unit), f"share with a longer {noun}")
 
 
 def _against_load(analysis: Analysis, ax: Axes) -> None:
@@ -63,7 +60,7 @@ def _against_load(analysis: Analysis, ax: Axes) -> None:
     # Regular traffic has vanishing waits at low loads, which would flatten the rest.
     ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-9 * ax.get_ylim()[1]))
     ax.set_xlim(0, 1)
-    finish(ax, "load", _in_unit("wait", analysis))
+    finish(ax, "load", with_unit("wait", analysis.trace.time_unit))
     ax.legend(fontsize="x-small", ncols=2)
 
 
@@ -97,7 +94,7 @@ def _burstiness(analysis: Analysis, ax: Axes) -> None:
     ax.set_xscale("log")
     ax.set_yscale("log", nonpositive="mask")
     ax.set_ylim(min(ax.get_ylim()[0], 0.5), max(ax.get_ylim()[1], 10))
-    finish(ax, _in_unit("window", analysis), "variance / mean of the count")
+    finish(ax, with_unit("window", analysis.trace.time_unit), "variance / mean of the count")
 
 
 class Chart(NamedTuple):

@@ -25,8 +25,9 @@ FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps", "webp", "tif", "tiff")
 _MARKED_POINTS = 30
 
 
-def _in_unit(name: str, queue: BaseQueue) -> str:
-    return f"{name} ({queue.time_unit})" if queue.time_unit else name
+def with_unit(name: str, unit: str | None) -> str:
+    """Return an axis label, with its unit if there is one."""
+    return f"{name} ({unit})" if unit else name
 
 
 def plot_curves(
@@ -73,7 +74,7 @@ def plot_solution(solution: Solution) -> "Figure":
         solution.waiting.plot_tail(ax, down_to=1e-4, label="wait")
         solution.sojourn.plot_tail(ax, down_to=1e-4, label="sojourn")
 
-    time = _in_unit("time", solution.queue)
+    time = with_unit("time", solution.queue.time_unit)
     panels: list[tuple[str, str, str, Callable[[Axes], Any]]] = [
         ("Waiting time", time, "density", lambda ax: solution.waiting.plot(ax)),
         ("Tails", time, "probability of a longer time", tails),
@@ -124,7 +125,7 @@ def plot_wait_against_load(
             advance()
     curves = {"mean": means, f"p{100 * quantile:g}": quantiles}
     return plot_curves(
-        points, curves, xlabel="load", ylabel=_in_unit("wait", queue), ax=ax, logy=True
+        points, curves, xlabel="load", ylabel=with_unit("wait", queue.time_unit), ax=ax, logy=True
     )
 
 

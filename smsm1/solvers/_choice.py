@@ -22,6 +22,7 @@ from smsm1.models._queue import BaseQueue, as_queue
 from smsm1.models._rational import RationalProcess
 from smsm1.solvers._measures import Diagnostics, Measures, Options
 from smsm1.solvers._solution import Solution
+from smsm1.solvers.feedback import _interconnection
 from smsm1.solvers.feedback._cost import PATIENCE, by_cost
 
 # Each method is a module with ``obstacle`` and ``solve``, imported when it is first needed.
@@ -137,7 +138,7 @@ def _shortfall(diagnostics: Diagnostics) -> float:
 
 def _candidates(queue: BaseQueue) -> dict[str, float]:
     """Return the methods for ``auto`` to try, cheapest first, with their rough times."""
-    if isinstance(queue.arrivals, RationalProcess) and isinstance(queue.service, RationalProcess):
+    if not _interconnection.obstacle(queue):
         return by_cost(queue)
     if obstacle(queue, "matrix-analytic"):
         raise NotApplicableError(_remedy(queue))

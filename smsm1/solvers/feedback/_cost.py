@@ -15,7 +15,7 @@ PATIENCE = 10.0
 
 
 def seconds(system: Interconnection, method: str) -> float:
-    """Return a rough time on one core. Only the order of the methods depends on it."""
+    """Return a rough time on one core. It steers the choice of method, never a result."""
     p, q = float(system.p), float(system.q)
     order, small, large = p + q, min(p, q), max(p, q)
     products = p**3 + q**3 + 4 * p * q * order

@@ -40,13 +40,12 @@ def recursion_of(level: Level, epoch: str) -> Recursion:
     system = level.system
     gap = system.loop.gap_sequence() if system.loop else system.gap
     n = len(gap.V)
+    remedy = "Its mean is the arrival rate times the mean sojourn; estimate the rest with simulate."
     if n > _MAX_STATES:
         raise TooLargeError(
             f"The queue length's distribution needs at most {_MAX_STATES:,} arrival states, and "
-            f"these batches make {n:,}. Its mean is the arrival rate times the mean sojourn; "
-            "estimate the rest with simulate."
+            f"these batches make {n:,}. {remedy}"
         )
-    remedy = "Its mean is the arrival rate times the mean sojourn; estimate the rest with simulate."
     entries = 20.0 * (system.q + system.p) * max(n, len(gap.T))
     check_memory(8 * entries, "The queue length's distribution", remedy, level.options.memory_limit)
     start = level.columns(system.departure_rates(np.eye(n).repeat(system.gap_copies, axis=0)))[0]

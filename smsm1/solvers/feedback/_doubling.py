@@ -19,11 +19,13 @@ from smsm1.distributions._flow import PositiveFlow
 from smsm1.models._checks import off_diagonal
 from smsm1.models._queue import BaseQueue
 from smsm1.numerics._gth import gth_inverse
+from smsm1.numerics._operators import total
 from smsm1.solvers._measures import Diagnostics, Options
 from smsm1.solvers.feedback import _interconnection
 from smsm1.solvers.feedback._cost import check_size, threads_for
 from smsm1.solvers.feedback._interconnection import Interconnection
 from smsm1.solvers.feedback._level import Level
+from smsm1.solvers.feedback._riccati import quadratic_term
 
 # Each step doubles the height of the excursions that are covered.
 _MAX_STEPS = 400
@@ -117,7 +119,7 @@ def _limit(strip: _Strip, system: Interconnection) -> tuple[_Strip, Array, int]:
 def _residual(rates: Array, p: int, psi: Array) -> float:
     """Return the largest entrywise relative gap between the gains and the losses of Ψ."""
     leaving = rates.sum(axis=1)
-    loop = (psi @ rates[:p, p:]) @ psi if len(psi) < p else psi @ (rates[:p, p:] @ psi)
+    loop = quadratic_term(psi, rates[:p, p:])
     gains = rates[p:, p:] @ psi + psi @ rates[:p, :p] + loop + rates[p:, :p]
     losses = (leaving[p:, None] + leaving[:p]) * psi
     return float((np.abs(gains - losses) / (gains + leaving.max() * 1e-250)).max())
@@ -140,7 +142,7 @@ def solve(queue: BaseQueue, options: Options) -> Level:
         flow = PositiveFlow(idle @ rates[:p, p:], rates[p:, p:] + psi @ rates[:p, p:], time_up)
         residual = _residual(rates, p, psi)
         down, up = system.arrival_rates(np.ones(system.n))
-        h = psi @ down if up is None else psi @ down + up
+        h = total(psi @ down, up)
         error = _error(system, flow, h, crossings, residual)
     diagnostics = Diagnostics("doubling", system.sizes, residual, error, 30 * error, steps)
     return Level(system, flow, psi, None, idle, diagnostics, options)

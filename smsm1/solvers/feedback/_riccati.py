@@ -28,6 +28,11 @@ class Linearisation(Protocol):
         """Return X with Kᵀ X + X Uᵀ = C."""
 
 
+def quadratic_term(psi: Array, A_AB: Matrix) -> Array:
+    """Return Ψ A_AB Ψ, multiplied in the cheaper order."""
+    return psi @ (A_AB @ psi) if len(psi) >= psi.shape[1] else (psi @ A_AB) @ psi
+
+
 class Riccati:
     """The shifted equation of one interconnection."""
 
@@ -41,15 +46,12 @@ class Riccati:
         self.W = batch_rate * np.linalg.solve(weighted @ self.r_A, weighted)
         self.A_BA = np.ascontiguousarray(dense(system.A_BA))
 
-    def _quadratic(self, psi: Array, A_AB: Matrix) -> Array:
-        return psi @ (A_AB @ psi) if len(psi) >= psi.shape[1] else (psi @ A_AB) @ psi
-
     def residual(self, psi: Array) -> Array:
         """Return the left side of the shifted equation."""
         system = self.system
         residual = system.A_BB @ psi + self.A_BA
         residual += psi @ system.A_AA
-        residual += self._quadratic(psi, system.A_AB)
+        residual += quadratic_term(psi, system.A_AB)
         residual += (self.r_B - psi @ self.r_A) @ self.W
         return residual
 
