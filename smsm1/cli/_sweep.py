@@ -1,16 +1,15 @@
 """``smsm1 sweep``: a table of waits over loads and parameters."""
 
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import click
 
 from smsm1._errors import ModelError
+from smsm1._interrupts import interrupted_once, interrupts_held
 from smsm1.analysis._summary import label
 from smsm1.analysis.sweeps._sweep import Study
 from smsm1.analysis.sweeps._table import Row, Sweep
@@ -85,16 +84,16 @@ def command(
     queue, stated_load = read_model(model)
     thresholds = [in_unit(duration, queue.time_unit) for duration in exceeds]
     study = Study(queue, stated_load, values, dict(vary), quantiles, thresholds, settings)
-    with ExitStack() as stack:
-        client = stack.enter_context(_dask_client(dask)) if dask else None
-        stack.enter_context(_terminate_as_interrupt())
-        study.run(client, jobs, _autosave(study, output) if output else None)
-    table = _trusted(study.table())
-    try:
-        if output and len(table):
-            _write(table, output)
-    finally:
-        _show(table, as_csv, as_json)
+    with interrupted_once():
+        with _dask_client(dask) if dask else nullcontext() as client:
+            study.run(client, jobs, _autosave(study, output) if output else None)
+        with interrupts_held():
+            table = _trusted(study.table())
+            try:
+                if output and len(table):
+                    _write(table, output)
+            finally:
+                _show(table, as_csv, as_json)
     if not table.complete:
         raise KeyboardInterrupt
     if all(row["error"] for row in table.rows):
@@ -112,16 +111,6 @@ def _dask_client(address: str) -> Any:
     except ImportError:
         raise ImportError("--dask needs Dask. Install smsm1 with its extra: smsm1[dask].") from None
     return Client(address, set_as_default=False)
-
-
-@contextmanager
-def _terminate_as_interrupt() -> Iterator[None]:
-    """Keep the finished rows when a batch system or ``timeout`` ends the run."""
-    with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-            stack.callback(signal.signal, signal.SIGTERM, previous)
-        yield
 
 
 def _autosave(study: Study, output: Path) -> Callable[[Row], None]:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -63,7 +64,10 @@ def test_refusals(arguments, code, message):
     assert message in result.stderr
 
 
-@pytest.mark.parametrize(("stop", "jobs"), [(signal.SIGINT, "2"), (signal.SIGTERM, "1")])
+@pytest.mark.skipif(os.name != "posix", reason="needs process groups")
+@pytest.mark.parametrize(
+    ("stop", "jobs"), [(signal.SIGINT, "2"), (signal.SIGTERM, "2"), (signal.SIGTERM, "1")]
+)
 def test_a_stopped_sweep_keeps_its_rows(tmp_path, stop, jobs):
     (tmp_path / "model.toml").write_text(MODEL)
     output = tmp_path / "rows.json"
@@ -73,13 +77,18 @@ def test_a_stopped_sweep_keeps_its_rows(tmp_path, stop, jobs):
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
+        start_new_session=True,
         # A test run in the background would hand down an ignored SIGINT.
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as child:
-        while not output.exists() and child.poll() is None:
-            time.sleep(0.02)
-        child.send_signal(stop)
-        printed, complaints = child.communicate()
+        try:
+            while not output.exists() and child.poll() is None:
+                time.sleep(0.02)
+            # As a terminal does, to the workers too.
+            os.killpg(child.pid, stop)
+            printed, complaints = child.communicate()
+        finally:
+            child.kill()
     table = json.loads(output.read_text())
     assert (child.returncode, table["complete"]) == (130, False)
     assert "Traceback" not in complaints

@@ -1,18 +1,17 @@
-"""Running many independent tasks: here, on a pool of processes, or on the caller's executor."""
+"""Running many independent tasks: here, or on the caller's executor."""
 
-import os
-import signal
-import threading
-from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Executor, Future
 from itertools import islice
+from queue import Empty, SimpleQueue
 from typing import Any
 
+from smsm1._interrupts import interrupts_held
+
+#: On Windows, only a wait that ends can be interrupted.
+WAKE_SECONDS = 0.25
 # Enough tasks to keep a large cluster busy, and few enough to cancel at once.
 _IN_FLIGHT = 1024
-# On Windows, only a wait that ends can be interrupted.
-_WAKE_SECONDS = 0.25
 
 
 def outcomes(
@@ -23,18 +22,29 @@ def outcomes(
     if executor is None:
         yield from ((i, function(task)) for i, task in waiting)
         return
+    # Every call on a future takes a lock. Only the wait on this queue is safe to interrupt.
+    ended: SimpleQueue[Future] = SimpleQueue()
     running: dict[Future, int] = {}
     try:
         while True:
             for i, task in islice(waiting, _IN_FLIGHT - len(running)):
-                running[_submit(executor, function, task)] = i
+                with interrupts_held():
+                    future = _submit(executor, function, task)
+                    running[future] = i
+                    future.add_done_callback(ended.put)
             if not running:
                 return
-            for future in wait(running, _WAKE_SECONDS, FIRST_COMPLETED).done:
-                yield running.pop(future), _outcome(future)
+            try:
+                future = ended.get(timeout=WAKE_SECONDS)
+            except Empty:
+                continue
+            with interrupts_held():
+                outcome = _outcome(future)
+            yield running.pop(future), outcome
     finally:
-        for future in running:
-            future.cancel()
+        with interrupts_held():
+            for future in running:
+                future.cancel()
 
 
 def _submit(executor: Executor, function: Callable[[Any], Any], task: Any) -> Future:
@@ -51,32 +61,3 @@ def _outcome(future: Future) -> Any:
         return future.result()
     except Exception as error:
         return error
-
-
-@contextmanager
-def process_pool(jobs: int) -> Iterator[Executor]:
-    """Yield a pool whose workers end with the block, even in the middle of a task."""
-    from concurrent.futures import ProcessPoolExecutor
-
-    pool = ProcessPoolExecutor(jobs, initializer=_follow_parent)
-    try:
-        yield pool
-    finally:
-        workers = list((pool._processes or {}).values())
-        pool.shutdown(wait=False, cancel_futures=True)
-        for worker in workers:
-            worker.kill()
-
-
-def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
-    from multiprocessing import parent_process
-
-    def watch() -> None:
-        if parent := parent_process():
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    threading.Thread(target=watch, daemon=True).start()

@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
-from contextlib import ExitStack, closing
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +15,7 @@ from smsm1._errors import ModelError, TooLargeError, collected, warn
 from smsm1._limits import MEMORY_LIMIT
 from smsm1._progress import progress
 from smsm1.analysis._summary import label, percentile_label, summarize
-from smsm1.analysis.sweeps._executors import outcomes, process_pool
+from smsm1.analysis.sweeps._executors import outcomes
 from smsm1.analysis.sweeps._parameters import Variations
 from smsm1.analysis.sweeps._table import Row, Sweep
 from smsm1.io._model_file import read_model
@@ -126,12 +126,15 @@ class Study:
         if hasattr(executor, "get_executor"):
             executor = executor.get_executor(pure=False)
         points = list(itertools.product(*self.grid.values()))
+        if jobs > 1:
+            from smsm1.analysis.sweeps._processes import process_outcomes
+
+            rows = process_outcomes(self.point, points, jobs)
+        else:
+            rows = outcomes(self.point, points, executor)
         try:
-            with ExitStack() as stack:
-                if jobs > 1:
-                    executor = stack.enter_context(process_pool(jobs))
-                advance = stack.enter_context(progress("Sweeping", self.size, "point"))
-                for i, row in stack.enter_context(closing(outcomes(self.point, points, executor))):
+            with closing(rows), progress("Sweeping", self.size, "point") as advance:
+                for i, row in rows:
                     if isinstance(row, BaseException):
                         row = {"error": f"The worker failed. {_reason(row)}"}
                     self.finished[i] = row | dict(zip(self.grid, points[i], strict=True))
