@@ -3,7 +3,7 @@
 import io
 import math
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,9 @@ class ArrayTable(Table):
         self.units = [None] * len(columns)
         self.length = max(map(len, self._arrays))
         check_rows(self.length, name)
+
+    def head(self, column: int, count: int) -> Sequence[Any]:
+        return list(_readable(self._arrays[column][:count]))
 
     def chunks(self, columns: list[int], raw: bool = False) -> Iterator[Chunk]:
         arrays = [self._arrays[column] for column in columns]
@@ -76,9 +79,10 @@ def _columns(source: Any, name: str) -> _Columns:
         # Labels that are numbers serve as names, so that time=1 means frame[1].
         columns = [(str(k), _from_pandas(v)) for k, v in frame.items()]
         # Whole numbers and text only label the rows, but other indexes may be the times.
-        if frame.index.dtype.kind in "Mmf" or frame.index.name is not None:
-            label = str(frame.index.name or "index")
-            columns += [(label, _from_pandas(frame.index))] * (label not in frame.columns)
+        for index in map(frame.index.get_level_values, range(frame.index.nlevels)):
+            label = str(index.name or "index")
+            if label not in frame.columns and (index.dtype.kind in "Mmf" or index.name is not None):
+                columns.append((label, _from_pandas(index)))
         return columns
     if isinstance(source, pd.Index):
         return [(str(source.name or name), _from_pandas(source))]

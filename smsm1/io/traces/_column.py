@@ -6,7 +6,7 @@ import numpy as np
 
 from smsm1._errors import ModelError
 from smsm1._typing import Array
-from smsm1.io.traces._cells import as_text, is_missing
+from smsm1.io.traces._cells import SHIFTED, as_text, is_missing
 
 #: A column with more than this share of unreadable cells is misunderstood, not merely dirty.
 _MAX_UNREADABLE = 0.1
@@ -28,6 +28,8 @@ class Column(ABC):
 
     #: The unit of the values, where the cells themselves give it.
     unit: str | None = None
+    #: Whether the cells are written as times of day, without their dates.
+    has_clock = False
     #: What to do about cells that cannot be read.
     _remedy: str
 
@@ -65,8 +67,10 @@ class Column(ABC):
     def finish(self) -> tuple[Array, Array]:
         """Return the values and their remainders, unless too many cells were unreadable."""
         if self._unreadable > max(_MAX_UNREADABLE * self._count, 1):
+            shifted = SHIFTED in self._first_unreadable
+            remedy = "Quote the cells that hold a separator." if shifted else self._remedy
             raise ModelError(
                 f"{self._unreadable:,} of the {self._count:,} cells of {self.label} cannot be "
-                f"read, first {self._first_unreadable}. {self._remedy}"
+                f"read, first {self._first_unreadable}. {remedy}"
             )
         return self._values[: self._count], self._remainders[: self._count]

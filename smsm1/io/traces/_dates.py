@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterable
-from datetime import datetime
 from functools import lru_cache
 
 import numpy as np
@@ -13,7 +12,7 @@ from smsm1._typing import Array
 from smsm1.io.traces._cells import STAMP, as_text, tidy
 from smsm1.io.traces._column import Column, split_integers
 
-_DAY_AND_MONTH = re.compile(r"(\d\d?)([-/.])(\d\d?)[-/.](\d+)")
+_DAY_AND_MONTH = re.compile(r"^[^\w\n]*(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d+)", re.M)
 # A column that pandas can take as it is: ISO 8601, all with a zone or all without.
 _ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?"
 _PLAIN = {
@@ -21,14 +20,21 @@ _PLAIN = {
     True: re.compile(rf"(?:{_ISO}(?:Z|[-+]\d\d:?\d\d))\n)*+", re.A),
 }
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_LEAP_DAY = re.compile(r"feb\w*\.? +29\b", re.I)
 _ASK = "with time_format= (--time-format)"
 
 
-def compact_format(cells: Array) -> str | None:
+def compact_format(cells: Array | list[str]) -> str | None:
     """Return the format of dates that are written as bare digits, like 20240131."""
-    texts = [str(cell).strip() for cell in as_text(cells[:1000])]
-    day = r"(19[7-9]|20[0-9])\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
-    for clock, form in (("", ""), (r"[0-2]\d[0-5]\d", "%H%M"), (r"[0-2]\d([0-5]\d){2}", "%H%M%S")):
+    texts = [str(cell).strip() for cell in as_text(np.asarray(cells[:1000]))]
+    day, minute = r"(19[7-9]|20[0-9])\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", r"[0-2]\d[0-5]\d"
+    for clock, form in (
+        ("", ""),
+        (minute, "%H%M"),
+        (minute + r"[0-5]\d", "%H%M%S"),
+        (minute + r"[0-5]\d\.\d+", "%H%M%S.%f"),
+        (minute + r"[0-5]\d(\d{3}){1,3}", "%H%M%S%f"),
+    ):
         if sum(bool(re.fullmatch(day + clock, text)) for text in texts) > 0.9 * len(texts):
             return "%Y%m%d" + form
     return None
@@ -45,7 +51,9 @@ class DateColumn(Column):
     ) -> None:
         super().__init__(label, capacity)
         self._form, self._rescan = form, rescan
+        self.has_clock = form is not None and not re.search("%[djcxFDs]", form)
         self._day_first: bool | None = None
+        self._year, self._month = 0, 0
         self._zones: set[str] = set()
         self._iso_day = lru_cache(maxsize=2**16)(self._iso_day)  # type: ignore[method-assign]
 
@@ -86,16 +94,28 @@ class DateColumn(Column):
         day, hour, minute, second, fraction, half, zone, offset, year = match.groups("")
         zone = "offset" if offset or zone.upper() in ("Z", "UTC", "GMT") else zone.upper()
         self._zones.add(zone or "no zone")
-        hours = int(hour or 0) % 12 + 12 * (half.lower() == "pm") if half else int(hour or 0)
+        hours = int(hour or 0) % 12 + 12 * (half in "pP") if half else int(hour or 0)
         clock = f"{hours:02}:{minute or '00'}:{second or '00'}.{fraction[:9] or 0}"
-        return f"{self._iso_day(day, year)}T{clock}{offset or 'Z'}"
+        offset = re.sub(r"^([-+])(\d(:\d\d)?)$", r"\g<1>0\2", offset)
+        date = self._iso_day(day, year)
+        return f"{self._with_year(date) if date[0] == '-' else date}T{clock}{offset or 'Z'}"
+
+    def _with_year(self, date: str) -> str:
+        """Give a year to a date of a system log. Only leap days and New Year change the gaps."""
+        month = int(date[1:3])
+        if not self._year:
+            leap = any(_LEAP_DAY.search("\n".join(cells)) for cells in self._rescan())
+            self._year = 2024 - (month > 6) if leap else 2022
+        self._year += (self._month, month) == (12, 1)
+        self._year -= (self._month, month) == (1, 12)
+        self._month = month
+        return f"{self._year}{date}"
 
     def _iso_day(self, text: str, year: str) -> str:
         numbers = re.findall(r"\d+", text)
         if named := [i for i, month in enumerate(_MONTHS, 1) if month in text.lower()]:
-            # System logs leave out the year. Only the gaps matter, so this one serves.
             day, month = numbers[0], str(named[0])
-            year = numbers[1] if len(numbers) > 1 else year or str(datetime.now().year)
+            year = numbers[1] if len(numbers) > 1 else year
         elif len(numbers) == 1:
             year, month, day = text[:4], text[4:6], text[6:]
         elif len(numbers[0]) == 4:
@@ -104,7 +124,7 @@ class DateColumn(Column):
             if self._day_first is None:
                 self._day_first = self._find_order()
             day, month, year = numbers if self._day_first else (numbers[1], *numbers[::2])
-        century = "" if len(year) > 2 else "19" if int(year) >= 69 else "20"
+        century = "" if len(year) != 2 else "19" if int(year) >= 69 else "20"
         return f"{century}{year}-{int(month):02}-{int(day):02}"
 
     def _find_order(self) -> bool:
@@ -113,6 +133,11 @@ class DateColumn(Column):
         for cells in self._rescan():
             for first, mark, second, year in set(_DAY_AND_MONTH.findall("\n".join(cells))):
                 days.add((int(first), int(second), year, mark))
+            if len({day[2] for day in days if len(day[2]) == 2}) > len({day[:2] for day in days}):
+                raise ModelError(
+                    f"The dates of {self.label} seem to start with the year. Say how they are "
+                    f"written {_ASK}, as in '%y/%m/%d %H:%M:%S'."
+                )
             evidence = {first > 12 for first, second, *_ in days if max(first, second) > 12}
             if len(evidence) == 1 or all(day[3] == "." for day in days):
                 order = evidence.pop() if evidence else True

@@ -88,15 +88,24 @@ def _aligned(
 ) -> list[str]:
     """Return the names, each over its own column, or none if they are only a title."""
     names, missing = header.cells, len(contents) - len(header.cells)
-    if separator == SPACES and missing == 1 and DATE in contents[:-1]:
-        after = contents.index(DATE) + 1  # The space in each date has split off its time of day.
-        return [*names[:after], "", *names[after:]]
+    if missing > 0 and DATE in contents[:-missing]:
+        # The separators inside each date have cut off its time of day, or its milliseconds.
+        after = contents.index(DATE) + 1
+        pieces = (" ".join(cells[after : after + missing]) for cells in sample_rows(rows))
+        form = (
+            r"\d\d?:\S+( [ap]m)?( [-+]\d\d:?\d\d| [a-z]{3,4})?" if separator == SPACES else r"\d{3}"
+        )
+        if all(re.fullmatch(form, piece, re.I) for piece in pieces):
+            return [*names[:after], *[""] * missing, *names[after:]]
     if missing == 1 and _is_counter(rows):  # R leaves its column of row labels without a name.
         return ["", *names]
     if separator == SPACES and missing < 0:
         spaced = re.split(r"\s{2,}", line.strip("#% \t\r\n"))
         return spaced if len(spaced) == len(contents) else []
-    if set(contents[len(names) :]) <= {TEXT}:
+    # Text past the last name is the rest of a closing message. After a number, cells have moved.
+    moved = separator == "," and contents[len(names) - 1 :][:1] == [NUMBER] and len(names) > 1
+    moved = moved and all(any(cells[len(names) :]) for cells in sample_rows(rows))
+    if set(contents[len(names) :]) <= {TEXT} and not moved:
         return names
     if len(names) == 1:
         return []
@@ -135,6 +144,8 @@ def find_layout(
         skipped = header.end
         if below and len(contents) > 1 and _is_units(below[0]):
             units, skipped = [known_unit(c.strip("[]()")) for c in below[0].cells], below[0].end
+        elif header.comment:
+            skipped = next(row.start for row in rows[position:] if not row.comment)
     elif verdict.is_header:
         skipped = rows[0].end
     else:

@@ -1,4 +1,6 @@
-"""What a column of numbers means: gaps or timestamps, and in which unit."""
+"""What a column of numbers means: gaps or timestamps."""
+
+from typing import NoReturn
 
 import numpy as np
 
@@ -7,18 +9,42 @@ from smsm1._typing import Array
 
 _FEWEST = 8
 _SAMPLE = 10_000
-# Seconds from 1970 to 1989, and to 2100.
-_EPOCH_RANGE = (6e8, 4.1e9)
 
 
-def epoch_unit(values: Array) -> str | None:
-    """Return the unit in which the values, but for a few strays, are dates counted from 1970."""
-    sample = np.sort(values[:: len(values) // _SAMPLE + 1])
-    low, high = sample[len(sample) // 20], sample[-1 - len(sample) // 20]
-    for unit, factor in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
-        if _EPOCH_RANGE[0] * factor <= low and high <= _EPOCH_RANGE[1] * factor:
-            return unit
-    return None
+def check_name(kind: str, values: Array, label: str) -> None:
+    """Ask, if the values are plainly not of the ``kind`` that their column's name suggests."""
+    sample = values[:_SAMPLE]
+    steps = np.diff(sample)
+    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    if rises + falls < 3 * _FEWEST:
+        return
+    if kind == "gaps" and falls < rises / 20:
+        _ask(label, "it is named like gaps, but its values rise like timestamps")
+    low, middle, high = np.percentile(sample, [2, 50, 98])
+    # Shuffled timestamps rise and fall too, but they do not crowd towards zero.
+    if (
+        kind == "timestamps"
+        and min(rises, falls) > max(rises, falls) / 3
+        and 0 <= 4 * low <= middle < high / 3
+    ):
+        _ask(label, "it is named like timestamps, but its values rise and fall like gaps")
+
+
+def follows(values: Array, stamps: Array) -> bool:
+    """Whether the values stay as close to the timestamps as the ends of those requests would."""
+    values, stamps = (column[:: len(stamps) // _SAMPLE + 1] for column in (values, stamps))
+    both = ~np.isnan(values + stamps)
+    if both.sum() < 3 * _FEWEST or np.median(stamps[both]) < 10 * np.ptp(stamps[both]):
+        return False
+    return bool(np.median(np.abs(values - stamps)[both]) < 0.01 * np.median(stamps[both]))
+
+
+def looks_like_clock(values: Array) -> bool:
+    """Whether numbers are times of day without their colons, so that 95959 is next to 100000."""
+    sample = np.unique(np.floor(values[:_SAMPLE]))
+    if sample[0] < 0 or sample[-1] > 235_959 or (sample % 100 >= 60).any():
+        return False
+    return len(np.unique(sample % 100)) >= 20 and len(np.unique(sample // 100)) >= 3
 
 
 def kind_from_values(values: Array, label: str) -> tuple[str, str]:
@@ -45,6 +71,10 @@ def kind_from_values(values: Array, label: str) -> tuple[str, str]:
             doubt = "its values are spread as evenly as shuffled timestamps would be"
         else:
             return "gaps", "its values rise and fall"
+    _ask(label, doubt)
+
+
+def _ask(label: str, doubt: str) -> NoReturn:
     raise ModelError(
         f"It is not clear whether {label} holds gaps or timestamps: {doubt}. Say which with "
         "kind='gaps' or kind='timestamps' (--kind)."

@@ -9,9 +9,10 @@ import numpy as np
 
 from smsm1._errors import ModelError
 from smsm1._typing import Array
-from smsm1.io.traces._cells import CLOCK, QUANTITY, as_text, tidy
+from smsm1.io.traces._cells import QUANTITY, as_text, tidy
 from smsm1.io.traces._column import Column, split_integers
 from smsm1.io.traces._decimals import scan, to_floats, to_remainders
+from smsm1.io.traces._durations import seconds_in
 from smsm1.models._units import convert, known_unit
 
 # Below this a float is within 1e-12 of the text, so no remainder is needed.
@@ -45,8 +46,6 @@ class NumberColumn(Column):
         self._expected, self._decimal = expected, decimal
         self._separator, self._precise = separator, precise
         self._has_bare_numbers = False
-        #: Whether some cell was written as hours, minutes and seconds.
-        self.has_clock = False
 
     def _parse(self, cells: Array) -> tuple[Array, Array | None]:
         if cells.dtype.kind == "m":
@@ -54,8 +53,6 @@ class NumberColumn(Column):
             return cells / np.timedelta64(1, "s") * convert("s", self.unit), None
         if cells.dtype.kind in "iu":
             return split_integers(cells.astype(f"{cells.dtype.kind}8"))
-        if cells.dtype.kind == "M":
-            raise ModelError(f"There are dates in {self.label}. Give a column of durations.")
         if cells.dtype.kind == "f":
             return cells.astype(float), None
         if cells.dtype.kind == "S" and (parsed := self._parse_plain(cells)):
@@ -139,10 +136,9 @@ class NumberColumn(Column):
                 digits = re.sub(rf"[^-\d{decimal}]", "", match[1]).replace(",", ".")
                 texts[i] = digits + (match[2] or "")
                 self._has_bare_numbers |= not unit and float(digits) != 0
-            elif match := CLOCK.fullmatch(cell):
-                minutes = (int(match[1] or 0) * 24 + int(match[2])) * 60 + int(match[3])
-                texts[i], unit = str(60 * minutes + Decimal(match[4].replace(",", "."))), "s"
-                self.has_clock = True
+            elif (seconds := seconds_in(cell)) is not None:
+                texts[i], unit = str(seconds), "s"
+                self.has_clock |= ":" in cell
             if unit:
                 self.unit = self._expected or "s"
                 scales[i] = convert(unit, self.unit)

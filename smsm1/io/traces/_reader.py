@@ -8,15 +8,19 @@ from smsm1._errors import ModelError
 from smsm1._progress import progress
 from smsm1._typing import Array
 from smsm1.io.traces import _arrivals as arrivals
-from smsm1.io.traces._cells import DATE, TEXT
+from smsm1.io.traces._cells import DATE, NUMBER, looks_like
 from smsm1.io.traces._column import Column
 from smsm1.io.traces._dates import DateColumn, compact_format
-from smsm1.io.traces._meaning import epoch_unit, kind_from_values
+from smsm1.io.traces._epochs import counted_epoch
+from smsm1.io.traces._meaning import check_name, follows, kind_from_values
 from smsm1.io.traces._numbers import NumberColumn
 from smsm1.io.traces._scales import service_factor, time_scale
 from smsm1.io.traces._table import GAP_NAMES, STAMP_NAMES, Chunk, Request, Table
+from smsm1.io.traces._time_columns import TimeColumns, joined
 from smsm1.models._trace import Trace
 from smsm1.models._units import convert, known_unit
+
+_SUBTRACT = "Give a column of durations, such as each end less the start of its service."
 
 
 class Reader:
@@ -25,20 +29,22 @@ class Reader:
     def __init__(self, table: Table, request: Request) -> None:
         self._table, self._request, self.log = table, request, arrivals.Log()
         self._service = None if request.service is None else table.find(request.service)
-        self._times = table.find_times(request.time, self._service)
+        self._times = TimeColumns(table, self._service).find(request.time)
         if self._service in self._times:
             raise ModelError("The arrivals and the service times need a column each. Name two.")
+        if self._service is not None and table.contents[self._service] == DATE:
+            raise ModelError(f"There are dates in {table.label(self._service)}. {_SUBTRACT}")
         self._time = self._times[0]
         self._label = " with ".join(map(table.label, self._times))
 
     def _chunks(self, raw: bool = False) -> Iterator[Chunk]:
-        """Yield the arrivals, with date and time of day joined, and any service times."""
+        """Yield the arrivals, with their pieces joined, and any service times."""
         extra = [] if self._service is None else [self._service]
-        for columns, rows in self._table.chunks(self._times + extra, raw and len(self._times) == 1):
-            if len(self._times) == 2:
-                pairs = zip(columns[0], columns[1], strict=True)
-                joined = [f"{str(day).partition('T')[0]} {clock}" for day, clock in pairs]
-                columns = [np.array(joined, dtype=object), *columns[2:]]
+        pieces = len(self._times)
+        for columns, rows in self._table.chunks(self._times + extra, raw and pieces == 1):
+            if pieces > 1:
+                stamps = list(map(joined, zip(*columns[:pieces], strict=True)))
+                columns = [np.array(stamps, dtype=object), *columns[pieces:]]
             yield Chunk(columns, rows)
 
     def _numbers(self, column: int, unit: str | None, precise: bool) -> NumberColumn:
@@ -52,11 +58,18 @@ class Reader:
             precise=precise,
         )
 
+    def _holds_numbers(self, first_cells: Array) -> bool:
+        if len(self._times) > 1:  # A time of day with AM or PM has no date either.
+            return NUMBER in map(looks_like, first_cells[:20])
+        return self._table.contents[self._time] == NUMBER
+
     def _time_column(self, first_cells: Array) -> Column:
         form, stamps = self._request.time_format, self._request.kind in (None, "timestamps")
-        if stamps and not form and not self._request.time_unit:
+        if stamps and not form:
             form = compact_format(first_cells)
-        if not form and self._table.contents[self._time] not in (DATE, TEXT):
+            if self._request.time_unit and form == "%Y%m%d":
+                form = None  # Eight digits may well be a count in that unit.
+        if not form and self._holds_numbers(first_cells):
             return self._numbers(self._time, self._request.time_unit, precise=stamps)
         if not stamps:
             raise ModelError(f"There are no gaps in {self._label}. Leave out kind= (--kind).")
@@ -84,12 +97,12 @@ class Reader:
             kind, reason = "timestamps", "it holds dates"
         elif kind:
             reason = "you said so"
-        elif epoch_unit(values) and np.ptp(np.percentile(values, [5, 95])) < values.mean() / 2:
-            kind, reason = "timestamps", "its values are dates counted from 1970"
-        elif table.has_name(self._time, GAP_NAMES):
-            kind, reason = "gaps", "of its name"
-        elif table.has_name(self._time, STAMP_NAMES):
-            kind, reason = "timestamps", "of its name"
+        elif counted_epoch(values) and np.ptp(np.percentile(values, [5, 95])) < values.mean() / 2:
+            kind, reason = "timestamps", "its values are dates"
+        elif table.has_name(self._time, GAP_NAMES + STAMP_NAMES):
+            kind = "gaps" if table.has_name(self._time, GAP_NAMES) else "timestamps"
+            check_name(kind, values, self._label)
+            reason = "of its name"
         else:
             kind, reason = kind_from_values(values, self._label)
         meaning = {"gaps": "gaps since the row before", "gaps-to-next": "gaps to the next row"}
@@ -142,6 +155,8 @@ class Reader:
         self._note_dropped(columns[0], ~timed, "time")
         keep, scale = timed, None
         if service is not None and self._service is not None:
+            if kind == "timestamps" and follows(service, values):
+                raise ModelError(f"The values of {columns[1].label} are timestamps. {_SUBTRACT}")
             named = self._table.unit(self._service)
             scale = service_factor(columns[1], named, self._request, unit, self.log)
             service *= scale or 1.0
@@ -151,7 +166,7 @@ class Reader:
             self._check_enough(int(keep.sum()))
         if kind == "timestamps":
             values, remainders, service = arrivals.select(keep, values, remainders, service)
-            _check_midnight(columns[0], values)
+            _check_turns(columns[0], values)
             gaps, service = arrivals.gaps_from_timestamps(values, remainders, service, self.log)
         else:
             values, service = arrivals.select(timed, values, service)
@@ -172,11 +187,15 @@ class Reader:
         return trace
 
 
-def _check_midnight(column: Column, values: Array) -> None:
-    if isinstance(column, NumberColumn) and column.has_clock:
-        half_day = convert("h", str(column.unit)) * 12
-        if np.abs(np.diff(values)).max() > half_day:
-            raise ModelError(
-                f"The times of day in {column.label} pass midnight, so their order is unclear. "
-                "Add the column of dates, as in time='date+time' (--time date+time)."
-            )
+def _check_turns(column: Column, values: Array) -> None:
+    """Refuse times of day that jump by half a day, or run to their end and start again."""
+    if not column.has_clock:
+        return
+    steps = np.diff(values)
+    against = steps[steps * np.sign(np.sign(steps).sum()) < 0]
+    again = len(against) < len(steps) / 50 and (np.abs(against) > 0.8 * np.ptp(values)).any()
+    if again or np.abs(steps).max() > convert("h", str(column.unit)) * 12:
+        raise ModelError(
+            f"The times of day in {column.label} pass midnight or start again, so their order is "
+            "unclear. Give full dates, or add their column as in time='date+time' (--time)."
+        )

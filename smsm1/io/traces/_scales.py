@@ -5,14 +5,14 @@ from smsm1._typing import Array
 from smsm1.io.traces._arrivals import Log
 from smsm1.io.traces._column import Column
 from smsm1.io.traces._dates import DateColumn
-from smsm1.io.traces._meaning import epoch_unit
+from smsm1.io.traces._epochs import Epoch, counted_epoch, day_epoch, has_times_of_day, period
+from smsm1.io.traces._meaning import looks_like_clock
 from smsm1.io.traces._table import Request, Table
 from smsm1.models._units import checked_unit, convert, known_unit
 
-# A spreadsheet's numbers for the first days of 1970 and of 2100.
-_FIRST_DAY, _LAST_DAY = 25_569, 73_051
-# A log of those spans less than ten years.
-_LONGEST_DAYS = 3_653
+# A log seldom spans more days than this, or lies outside these years if it counts parts of seconds.
+_LONGEST_DAYS, _FIRST_YEAR, _LAST_YEAR = 3_653, 2008, 2040
+_DATE_NAMES = ("date", "datum", "fecha")
 
 
 def time_scale(
@@ -26,29 +26,49 @@ def time_scale(
     if isinstance(column, DateColumn):
         wanted = checked_unit(given, "time_unit") if given else "s"
         return convert("ns", wanted), wanted
-    epoch = None if stamps is None or column.unit else epoch_unit(stamps)
-    if unit := known_unit(given) or given or column.unit or named:
-        if epoch and epoch != unit:
+    unit = known_unit(given) or given or column.unit or named
+    epoch = None if stamps is None or column.unit else counted_epoch(stamps)
+    if stamps is not None and not column.unit and looks_like_clock(stamps):
+        log.caution(
+            "The last two digits of the timestamps never reach 60, so they may be times of day "
+            "without colons. If so, say so with time_format='%H%M%S' or '%H%M' (--time-format)."
+        )
+    if unit:
+        if epoch and epoch.unit != unit:
             log.caution(
-                f"The timestamps are taken to be in {unit}, but look like {epoch} since 1970. "
-                "If they are, say so with time_unit= (--time-unit)."
+                f"The timestamps are taken to be in {unit}, but look like {epoch.description}. "
+                "If they are, leave out the unit or correct it with time_unit= (--time-unit)."
             )
         log.notes.append(f"Times are in {unit}.")
         return 1.0, unit
-    if epoch:
-        log.notes.append(f"The timestamps count {epoch} since 1970; times are in s.")
-        return convert(epoch, "s"), "s"
-    serial = stamps is not None and _FIRST_DAY <= stamps.min() <= stamps.max() <= _LAST_DAY
-    if serial and table.has_name(index, ("date",)):
-        log.notes.append("The dates are taken as a spreadsheet's days; times are in s.")
-        return convert("day", "s"), "s"
-    if serial and stamps is not None and 0 < stamps.max() - stamps.min() < _LONGEST_DAYS:
-        log.caution(
-            "The timestamps state no unit, and may be a spreadsheet's numbers of days. Say so with "
-            "time_unit='day' (--time-unit), or give their true unit."
-        )
+    if stamps is not None and (epoch := epoch or _days(table, index, stamps, log)):
+        first, last = period(epoch, stamps)
+        log.notes.append(f"The timestamps count {epoch.description}; times are in s.")
+        early = epoch.tick < 1 and last.year < _FIRST_YEAR
+        if epoch.tick <= 1 and (
+            early or last.year > _LAST_YEAR or (last - first).days > _LONGEST_DAYS
+        ):
+            log.caution(
+                f"As {epoch.description}, the timestamps run from "
+                f"{first:%Y-%m} to {last:%Y-%m}. If they count from some other moment, give "
+                "their unit with time_unit= (--time-unit)."
+            )
+        return epoch.tick, "s"
     log.notes.append("Times have no stated unit; time_unit= (--time-unit) gives them one.")
     return 1.0, None
+
+
+def _days(table: Table, index: int, stamps: Array, log: Log) -> Epoch | None:
+    """Return the count of days that the timestamps are in, if their name or fractions show it."""
+    epoch = day_epoch(stamps)
+    if not epoch or table.has_name(index, _DATE_NAMES) or has_times_of_day(stamps):
+        return epoch
+    if 0 < stamps.max() - stamps.min() < _LONGEST_DAYS:
+        log.caution(
+            f"The timestamps state no unit, and may be {epoch.description}. Say so with "
+            "time_unit='day' (--time-unit), or give their true unit."
+        )
+    return None
 
 
 def service_factor(

@@ -14,6 +14,9 @@ SPACES = " "
 NONE = "\x1f"
 _SAMPLE_ROWS = 40
 _COMMENT = re.compile(r"\s*(#(?!n/a|[a-z/0]+[!?])|%|//|```|sep=.\s*$)", re.I)
+# The header of W3C logs (IIS, CloudFront) and of Zeek's, whatever separates their cells.
+_FIELDS = re.compile(r"#fields:?\s", re.I)
+_LOGGING = re.compile(r"\S+[ T]\d\d:\d\d:\d\d,\d{3}\]?[ \t|;]")
 
 
 class Row(NamedTuple):
@@ -29,6 +32,9 @@ def split_rows(lines: list[str], separator: str) -> list[Row]:
     """Return the rows that are not blank, each with the lines it takes."""
     marks = [_COMMENT.match(line) for line in lines]
     bare = [line[mark.end() :] if mark else line for line, mark in zip(lines, marks, strict=True)]
+    for i, line in enumerate(lines):
+        if _FIELDS.match(line):
+            bare[i] = separator.join(line.split()[1:])
     if separator == SPACES:
         bare = [line.replace("\t", " ").strip() for line in bare]
     reader = csv.reader(bare, delimiter=separator, skipinitialspace=True)
@@ -63,14 +69,18 @@ def contents_of(sample: list[list[str]]) -> list[str]:
 
 def find_separator(lines: list[str], name: str, decimal: str | None) -> str:
     """Choose the separator that gives the most columns of numbers and dates."""
-    # Python's logging puts a comma before the milliseconds, and spaces between the fields.
-    if 2 * sum(bool(re.match(r"\S+[ T]\d\d:\d\d:\d\d,\d{3} +\S", s)) for s in lines) > len(lines):
-        return SPACES
-    scores = {}
-    for separator in ("\t", ";", "|", ","):
+    # Python's logging puts a comma before the milliseconds, and something else between the fields.
+    logging = 2 * sum(bool(_LOGGING.match(line)) for line in lines) > len(lines)
+    scores, dated = {}, set()
+    for separator in ("\t", ";", "|", *[","] * (not logging), SPACES):
         contents = contents_of(sample_rows(split_rows(lines, separator)))
         scores[separator] = len(contents) - contents.count(TEXT) if len(contents) > 1 else 0
+        dated |= {separator} if DATE in contents else set()
+    del scores[SPACES]
     best = max(scores, key=scores.__getitem__)
+    # In a web server's log, the other marks lie inside the quoted request and user agent.
+    if dated == {SPACES} and sum(bool(re.search(r'[^,;|\t] "', s)) for s in lines) > len(lines) / 2:
+        return SPACES
     whole = split_rows(lines, NONE)
     if contents_of(sample_rows(whole)) in ([NUMBER], [DATE]):
         if not scores[best] and not any(" " in row[0] for row in sample_rows(whole)):

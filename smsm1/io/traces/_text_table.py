@@ -3,7 +3,7 @@
 import io
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,10 @@ import pandas as pd
 from smsm1._errors import ModelError
 from smsm1._typing import Array
 from smsm1.io._text import decode, detect_encoding
-from smsm1.io.traces._cells import NUMBER, TEXT, looks_like
+from smsm1.io.traces._cells import NUMBER, SHIFTED, TEXT, looks_like
 from smsm1.io.traces._layout import find_layout
 from smsm1.io.traces._plain_rows import plain_chunks
-from smsm1.io.traces._separator import NONE, SPACES
+from smsm1.io.traces._separator import NONE, SPACES, split_rows
 from smsm1.io.traces._table import CHUNK_ROWS, Chunk, Request, Table, check_rows
 
 _HEAD_BYTES = 2**20
@@ -28,7 +28,10 @@ _OTHER_FORMATS = {
     b"PAR1": "a Parquet file. Pass pandas.read_parquet(...) to read_trace, or save it as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet. Save it as CSV",
     b"\x89HDF": "an HDF5 file. Save its columns as CSV or .npy",
-    b'{"': "JSON. Pass pandas.read_json(..., lines=True) to read_trace, or save it as CSV",
+    rb"\x28\xb5\x2f\xfd": "packed with Zstandard. Unpack it, or pipe it in with zstdcat",
+    rb"\xd4\xc3\xb2\xa1|\n\r\r\n.{4}M<": "a packet capture. Export its times and lengths as CSV",
+    rb'(\xef\xbb\xbf)?[\s\[]*\{\s*"': "JSON. Pass pandas.read_json(...) to read_trace, or pipe it "
+    "through jq -r '[.time, .duration] | @csv' with the names of its fields",
 }
 
 
@@ -91,7 +94,7 @@ class TextTable(Table):
 
     def __init__(self, data: bytes, name: str, request: Request) -> None:
         for signature, what in _OTHER_FORMATS.items():
-            if data.startswith(signature):
+            if re.match(signature, data[:1000], re.S):
                 raise ModelError(f"{name} is {what}.")
         data, self._encoding = _ascii_compatible(data, name, request.encoding)
         data = _one_per_line(data)
@@ -106,6 +109,8 @@ class TextTable(Table):
         layout = find_layout(lines, name, wanted, request.decimal, bool(request.time_format))
         self.name, self.separator = name, layout.separator
         self.names, self.units, self.contents = layout.names, layout.units, layout.contents
+        rows = split_rows(lines[layout.skipped :], layout.separator)
+        self._head = [row.cells for row in rows if not row.comment]
         self._first_row = layout.skipped + 1
         start = sum(map(len, head[: layout.skipped])) or 3 * data.startswith(b"\xef\xbb\xbf")
         end, labels = _end_of_data(data, start)
@@ -116,6 +121,9 @@ class TextTable(Table):
         self._body = memoryview(data)[start:end]
         self.length = max(data.count(mark, start, end - 2) for mark in (b"\n", b"\r")) + 1
         check_rows(self.length, name)
+
+    def head(self, column: int, count: int) -> Sequence[str]:
+        return [cells[column] if column < len(cells) else "" for cells in self._head[:count]]
 
     def _frames(self, columns: list[int]) -> Iterator[pd.DataFrame]:
         # A header one cell wider than the table shows up the rows that have too many cells.
@@ -153,19 +161,22 @@ class TextTable(Table):
         """Yield strings for the rows after the first ``count``, which fill whole chunks."""
         width = len(self.names)
         # One more column tells a blank row from a row that lacks only the chosen cells.
-        witness = next(i for i in range(width + 1) if i not in columns)
+        witness, after = next(i for i in range(width + 1) if i not in columns), max(columns) + 1
         # Separators inside a closing free-text column move none of the cells before it.
         harmless = (
             TEXT in self.contents[max(columns) :] and TEXT not in self.contents[: max(columns)]
         )
-        harmless |= self.separator == NONE
-        frames = self._frames(sorted({*columns, witness, width}))
+        frames = self._frames(sorted({*columns, witness, after, width}))
         for frame in itertools.islice(frames, -(-count // CHUNK_ROWS), None):
             cells = [frame[str(column)].to_numpy(copy=True) for column in columns]
             rows = self._first_row + count + np.arange(len(frame))
             count += len(frame)
-            if not harmless:
-                cells[0][frame[str(width)].to_numpy() != ""] = "(a row with too many cells)"
+            shifted = (frame[str(width)].to_numpy() != "") & (self.separator != NONE)
+            if harmless and shifted.any():
+                # Unless the comma was inside a number, and has left digits where text belongs.
+                moved = self.separator == "," and self.contents[after:][:1] == [TEXT]
+                shifted &= moved and frame[str(after)].str.isdecimal().to_numpy(bool)
+            cells[0][shifted] = SHIFTED
             keep = ~_blank([*cells, frame[str(witness)].to_numpy()])
             if keep.any():
                 yield Chunk([column[keep] for column in cells], rows[keep])
