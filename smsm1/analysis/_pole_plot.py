@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from smsm1._typing import Array
-from smsm1.distributions._plot import axes, finish
+from smsm1.distributions._plot import axes, finish, logarithmic_beyond
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,9 +28,7 @@ def plot_poles(poles: Array, p: int | None, unit: str | None, ax: "Axes | None")
         )
         ax.axvline(-decay / 2, color="0.3", linestyle="--", linewidth=1, label="split")
         if np.abs(poles.real).max() > _SPREAD * decay > 0:
-            threshold = 10 ** np.floor(np.log10(decay) + 0.3)
-            ax.set_xscale("symlog", linthresh=threshold)
+            logarithmic_beyond(ax, decay)
             ax.autoscale_view()
-            ax.xaxis.get_major_locator().set_params(numticks=9)  # type: ignore[call-arg]
     ax.set_title(ax.get_title() or "Poles of the closed loop")
     return finish(ax, f"real part{per_unit}", f"imaginary part{per_unit}")

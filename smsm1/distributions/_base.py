@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from smsm1._display import Rows, html_table, one_line
-from smsm1._errors import ConvergenceError, ModelError
+from smsm1._errors import ConvergenceError, ModelError, warn
 from smsm1._limits import check_memory
 from smsm1._typing import Array, Seed, Values
 from smsm1.distributions._plot import plot_tail
@@ -21,6 +21,13 @@ if TYPE_CHECKING:
 def shaped(values: Array, like: Array) -> Values:
     """Give ``values`` the shape of ``like``: a scalar in, a Python scalar out."""
     return values.reshape(like.shape) if like.ndim else values.item()
+
+
+def logarithm(values: Values) -> Values:
+    """Return the log of probabilities or densities: -inf where they are zero, or round below it."""
+    with np.errstate(divide="ignore"):
+        logs = np.log(np.maximum(values, 0.0))
+    return logs if np.ndim(values) else float(logs)
 
 
 def real_points(x: ArrayLike) -> Array:
@@ -73,6 +80,11 @@ class Distribution(ABC):
     """
 
     @property
+    def _least(self) -> float:
+        """No value is below this."""
+        return 0.0
+
+    @property
     @abstractmethod
     def atom(self) -> float:
         """The probability of exactly zero."""
@@ -101,8 +113,7 @@ class Distribution(ABC):
         return 1.0 - self._sf(x)
 
     def _logsf(self, x: Array) -> Array:
-        with np.errstate(divide="ignore"):
-            return np.log(np.clip(self._sf(x), 0.0, 1.0))
+        return logarithm(self._sf(x))
 
     @staticmethod
     def _on_support(function: Any, x: ArrayLike, before: float, beyond: float) -> Values:
@@ -126,6 +137,14 @@ class Distribution(ABC):
         """Return log P(X > x)."""
         return self._on_support(lambda y: np.minimum(self._logsf(y), 0.0), x, 0.0, -np.inf)
 
+    def logcdf(self, x: ArrayLike) -> Values:
+        """Return log P(X ≤ x), which keeps its digits where it is near 0."""
+        points = real_points(x)
+        below = np.ravel(self.cdf(points))
+        values, late = logarithm(below), below > 0.5
+        values[late] = np.log1p(0.0 - self.sf(points.ravel()[late]))
+        return shaped(values, points)
+
     def ppf(self, q: ArrayLike) -> Values:
         """Return the least x with P(X ≤ x) ≥ q."""
         below = self._probabilities(q)
@@ -135,6 +154,20 @@ class Distribution(ABC):
         """Return the least x with P(X > x) ≤ q."""
         above = self._probabilities(q)
         return self._invert(1.0 - above, above)
+
+    def interval(self, confidence: ArrayLike) -> tuple[Values, Values]:
+        """Return the quantiles that hold the share ``confidence`` of the values between them.
+
+        >>> from smsm1 import uniform
+        >>> uniform(0, 8).marginal.interval(0.5)
+        (2.0, 6.0)
+        """
+        outside = (1.0 - self._probabilities(confidence)) / 2
+        return self.ppf(outside), self.isf(outside)
+
+    def support(self) -> tuple[float, float]:
+        """Return ``ppf(0)`` and ``ppf(1)``, between which all values lie."""
+        return self.interval(1.0)
 
     @staticmethod
     def _probabilities(q: ArrayLike) -> Array:
@@ -149,7 +182,7 @@ class Distribution(ABC):
 
     def _invert(self, below: Array, above: Array) -> Values:
         low, high = np.ravel(below), np.ravel(above)
-        x = np.where(low == 0, 0.0, np.nan)
+        x = np.where(low == 0, self._least, np.nan)
         if (high == 0).any():
             x[high == 0] = np.inf if self.sf(0.0) > 0 else 0.0
         inside = (low > 0) & (high > 0)
@@ -175,13 +208,49 @@ class Distribution(ABC):
         """Return the standard deviation."""
         return math.sqrt(self.var())
 
+    def stats(self, moments: str = "mv") -> Any:
+        """Return those of mean, variance, skewness and excess kurtosis that ``"mvsk"`` names.
+
+        They come in that order, as in SciPy. One that does not exist is NaN.
+
+        >>> from smsm1 import exponential
+        >>> exponential(mean=2).marginal.stats("mvsk")
+        (2.0, 4.0, 2.0, 6.0)
+        """
+        figures = {
+            "m": self.mean,
+            "v": self.var,
+            "s": lambda: self._standardised(3),
+            "k": lambda: self._standardised(4) - 3,
+        }
+        if not (isinstance(moments, str) and moments and set(moments) <= set(figures)):
+            raise ModelError(f'moments is {moments!r:.40}. Give some of the letters "mvsk".')
+        found = tuple(figure() for letter, figure in figures.items() if letter in moments)
+        return found if len(found) > 1 else found[0]
+
+    def _standardised(self, k: int) -> float:
+        """Return E[(X - mean)^k] / std^k."""
+        if not 0 < (std := self.std()) < math.inf:
+            return math.nan
+        if math.isinf(self.moment(k)):
+            return math.inf
+        shift = -self.mean() / std
+        terms = [math.comb(k, j) * self.moment(j) / std**j * shift ** (k - j) for j in range(k + 1)]
+        value, error = math.fsum(terms), 1e-14 * max(map(abs, terms))
+        if error > 1e-6 * max(abs(value), 1.0):
+            warn(
+                f"The {'skewness' if k == 3 else 'kurtosis'} may be off by {error:.0e}: the values "
+                "vary so little that their moments cancel. Describe the shape by quantiles."
+            )
+        return value
+
     def median(self) -> float:
         """Return the median."""
         return float(self.ppf(0.5))
 
     def laplace(self, s: ArrayLike) -> Values:
         """Return E[e^{-sX}] at real or complex s with Re s > -decay_rate."""
-        points = np.asarray(s)
+        points = np.asarray(s) if np.iscomplexobj(s) else real_points(s)
         flat = points.ravel().astype(np.result_type(points, float))
         if (flat.real < 0).any() and flat.real.min() <= -self.decay_rate:
             raise ModelError(

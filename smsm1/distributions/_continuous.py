@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from smsm1._errors import ConvergenceError
 from smsm1._typing import Array, Values
-from smsm1.distributions._base import Distribution
+from smsm1.distributions._base import Distribution, logarithm
 from smsm1.distributions._plot import plot_density
 
 if TYPE_CHECKING:
@@ -28,8 +28,12 @@ class ContinuousDistribution(Distribution):
         """Return the density, which leaves out the atom at zero."""
         return self._on_support(lambda y: np.maximum(self._pdf(y), 0.0), x, 0.0, 0.0)
 
+    def logpdf(self, x: ArrayLike) -> Values:
+        """Return the log of the density."""
+        return logarithm(self.pdf(x))
+
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Draw the density and mark the atom. Keywords, such as ``label``, go to Matplotlib."""
+        """Draw the density and mark the atoms. Keywords, such as ``label``, go to Matplotlib."""
         return plot_density(self, ax, style)
 
     def _scale(self) -> float:

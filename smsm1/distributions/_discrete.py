@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from smsm1._errors import ConvergenceError
 from smsm1._typing import Array, Values
-from smsm1.distributions._base import Distribution
+from smsm1.distributions._base import Distribution, logarithm
 from smsm1.distributions._plot import plot_masses
 
 if TYPE_CHECKING:
@@ -40,6 +40,10 @@ class DiscreteDistribution(Distribution):
             return np.where(y % 1 == 0, np.clip(self._pmf(np.floor(y)), 0.0, 1.0), 0.0)
 
         return Distribution._on_support(mass, k, 0.0, 0.0)
+
+    def logpmf(self, k: ArrayLike) -> Values:
+        """Return log P(X = k)."""
+        return logarithm(self.pmf(k))
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw the probabilities. Keywords, such as ``label``, go to Matplotlib."""

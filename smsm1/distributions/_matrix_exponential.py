@@ -6,10 +6,12 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from smsm1._display import Rows
 from smsm1._limits import check_memory
-from smsm1._typing import Array
+from smsm1._typing import Array, Values
+from smsm1.distributions._base import logarithm
 from smsm1.distributions._continuous import ContinuousDistribution
 from smsm1.distributions._flow import Flow
 from smsm1.numerics._statespace import signals, to_control
@@ -159,9 +161,16 @@ class MatrixExponential(ContinuousDistribution):
         return self._atom + self._flow.head(self._h, x)
 
     def _logsf(self, x: Array) -> Array:
-        tail, _, power = self._flow.tail_and_density(self._h, x)
-        with np.errstate(divide="ignore"):
-            return np.log(np.maximum(tail, 0.0)) + power * math.log(2)
+        return self._logs(x)[0]
+
+    def _logs(self, x: Array) -> Array:
+        """Stack the logs of the tail and of the density."""
+        *values, power = self._flow.tail_and_density(self._h, x)
+        return logarithm(np.array(values)) + power * math.log(2)
+
+    def logpdf(self, x: ArrayLike) -> Values:
+        """Return the log of the density, also where that underflows."""
+        return self._on_support(lambda y: self._logs(y)[1], x, -np.inf, -np.inf)
 
     def _moment(self, k: int) -> float:
         return self._flow.moment(self._h, k)

@@ -8,6 +8,7 @@ import numpy as np
 
 from smsm1._errors import warn
 from smsm1._typing import EPS, Array
+from smsm1.distributions._base import logarithm
 from smsm1.distributions._discrete import DiscreteDistribution
 from smsm1.numerics._gth import gth_inverse
 from smsm1.numerics._ladder import PowerLadder
@@ -52,8 +53,7 @@ class MatrixGeometric(DiscreteDistribution):
 
     def _logsf(self, x: Array) -> Array:
         values, powers = self._scaled_sf(x)
-        with np.errstate(divide="ignore"):
-            return np.log(np.maximum(values, 0.0)) + powers * math.log(2)
+        return logarithm(values) + powers * math.log(2)
 
     def _pmf(self, k: Array) -> Array:
         at_least = np.where(k > 0, self._sf(np.maximum(k - 1, 0)), 1.0)

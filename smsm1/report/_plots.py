@@ -13,7 +13,7 @@ from smsm1._files import atomic_write
 from smsm1._progress import progress
 from smsm1.distributions._plot import axes, finish, literal
 from smsm1.models._checks import vector
-from smsm1.models._queue import BaseQueue
+from smsm1.models._queue import BaseQueue, as_queue
 from smsm1.solvers._choice import solve
 from smsm1.solvers._solution import Solution
 
@@ -68,6 +68,8 @@ def plot_solution(solution: Solution) -> "Figure":
     >>> [ax.get_title() for ax in figure.axes]
     ['Waiting time', 'Tails', 'Number in the system']
     """
+    if not isinstance(solution, Solution):
+        raise ModelError(f"Expected the result of solve(queue), not a {type(solution).__name__}.")
     import matplotlib.pyplot as plt
 
     def tails(ax: "Axes") -> None:
@@ -119,7 +121,7 @@ def plot_wait_against_load(
     means, quantiles = [], []
     with progress("Solving", len(points), "load") as advance:
         for load in points:
-            waiting = solve(queue.at_load(load)).waiting
+            waiting = solve(as_queue(queue).at_load(load)).waiting
             means.append(waiting.mean())
             quantiles.append(waiting.ppf(quantile))
             advance()

@@ -28,7 +28,7 @@ class Geometric(sm.DiscreteDistribution):
         return 0.1 / (1 - 0.9 * np.exp(-s))
 
 
-@pytest.mark.parametrize("name", ["pdf", "cdf", "sf", "logsf"])
+@pytest.mark.parametrize("name", ["pdf", "cdf", "sf", "logsf", "logcdf", "logpdf"])
 def test_values_and_shapes_match_scipy(name):
     ours, theirs = (getattr(d, name) for d in GAMMA)
     x = np.array([[-1, 0, 1e-9], [0.7, 40, 300]])
@@ -102,6 +102,9 @@ def test_random_values():
         (lambda d: d.sf(None), "real numbers"),
         (lambda d: d.sf(np.timedelta64(5, "ms")), "model's unit"),
         (lambda d: d.moment(1.5), "whole number"),
+        (lambda d: d.laplace("1"), "real numbers"),
+        (lambda d: d.stats("x"), "mvsk"),
+        (lambda d: d.interval(95), "between 0 and 1"),
         (lambda d: d.rvs(-1), "whole number"),
     ],
 )
@@ -113,9 +116,32 @@ def test_bad_arguments(call, message):
 def test_counts_match_scipy():
     ours, theirs = Geometric(), stats.geom(0.1, loc=-1)
     k = np.array([-1, 0, 2.5, 3, 200])
-    for name in ("pmf", "cdf", "sf"):
+    for name in ("pmf", "cdf", "sf", "logpmf"):
         assert getattr(ours, name)(k) == pytest.approx(getattr(theirs, name)(k), rel=1e-12, abs=0)
+    assert ours.logcdf([-1, 0, 500]) == pytest.approx(
+        [-np.inf, np.log(0.1), -(0.9**501)], abs=0, rel=1e-12
+    )
     k = np.arange(200)
     assert ours.ppf(ours.cdf(k)).tolist() == ours.isf(ours.sf(k)).tolist() == k.tolist()
     assert ours.isf(1e-300) == np.ceil(np.log(1e-300) / np.log(0.9)) - 1
     assert (ours.atom, ours.var(), ours.median()) == pytest.approx((0.1, 90, 6))
+
+
+@pytest.mark.parametrize(("ours", "theirs"), [GAMMA, (Geometric(), stats.geom(0.1, loc=-1))])
+def test_summaries_match_scipy(ours, theirs):
+    assert ours.support() == theirs.support() == (0, np.inf)
+    np.testing.assert_allclose(ours.interval([0.5, 0.99]), theirs.interval([0.5, 0.99]), rtol=1e-10)
+    for letters in ("mv", "s", "kvms"):
+        assert ours.stats(letters) == pytest.approx(theirs.stats(letters), rel=1e-11)
+
+
+def test_the_log_density_outlasts_the_density():
+    assert GAMMA[0].logpdf(5000) == pytest.approx(GAMMA[1].logpdf(5000), rel=1e-12)
+
+
+def test_summaries_of_bounded_narrow_and_heavy_laws():
+    assert sm.uniform(1, 3).marginal.support() == (1, 3)
+    assert np.isnan(sm.deterministic(2).marginal.stats("s"))
+    assert sm.pareto(2.5, 1).marginal.stats("sk") == (np.inf, np.inf)
+    with pytest.warns(sm.AccuracyWarning, match="kurtosis may be off"):
+        sm.uniform(1000, 1001).marginal.stats("k")

@@ -63,3 +63,26 @@ def test_wait_against_load(ax):
     assert ax.lines[1].get_ydata()[1] == pytest.approx(
         sm.solve(joint().at_load(0.6)).waiting.ppf(0.9)
     )
+
+
+def test_atoms_above_zero_are_marked(ax):
+    # In M/D/1, those who do not wait stay for exactly one service.
+    sm.solve(sm.Queue(sm.exponential(4), sm.deterministic(1))).sojourn.plot(ax)
+    assert ax.get_legend().get_texts()[0].get_text() == "P(X = 1) = 0.75"
+
+
+def test_a_law_without_a_density_is_drawn_as_stems(ax):
+    sm.empirical([0, 2, 2, 5]).marginal.plot(ax)
+    assert ax.lines[0].get_xydata().tolist() == [[0, 0.25], [2, 0.5], [5, 0.25]]
+
+
+def test_a_fast_mode_is_not_lost_beside_a_slow_one(ax):
+    sm.hyperexponential([0.9, 0.1], [1e3, 1e-2]).marginal.plot(ax)
+    x, y = ax.lines[0].get_data()
+    assert ax.get_xscale() == "symlog"
+    assert np.trapezoid(y, x) == pytest.approx(0.99, abs=0.01)
+
+
+def test_only_a_heavy_tail_gets_a_logarithmic_time_axis(ax):
+    assert sm.pareto(1.5, 1).marginal.plot_tail(ax).get_xscale() == "symlog"
+    assert sm.solve(QUEUE).waiting.plot_tail(Figure().subplots()).get_xscale() == "linear"
