@@ -13,7 +13,8 @@ from smsm1._typing import Array
 from smsm1.analysis._pole_plot import plot_poles
 from smsm1.distributions._matrix_exponential import read_only
 from smsm1.models._checks import positive
-from smsm1.models._queue import BaseQueue, as_queue
+from smsm1.models._families import as_erlang
+from smsm1.models._queue import BaseQueue, Queue, as_queue
 from smsm1.numerics._operators import dense
 from smsm1.numerics._statespace import signals, to_control
 from smsm1.solvers._choice import check_stable
@@ -42,7 +43,9 @@ def feedback_system(queue: BaseQueue, *, memory_limit: float = MEMORY_LIMIT) -> 
     >>> loop.d0.round(9)
     array([0.75])
     """
-    if reason := obstacle(as_queue(queue)):
+    if isinstance(as_queue(queue), Queue):
+        queue = Queue(queue.arrivals, as_erlang(queue.service), time_unit=queue.time_unit)
+    if reason := obstacle(queue):
         raise NotApplicableError(
             f"This queue is not a loop of finite linear systems: {reason}. "
             "Approximate that side by erlang(k, mean) or fit_ph(law.sample(100_000))."
@@ -52,7 +55,7 @@ def feedback_system(queue: BaseQueue, *, memory_limit: float = MEMORY_LIMIT) -> 
         128.0 * (system.p + system.q + system.n) ** 2,
         f"A loop of order {system.p + system.q:,} with {system.n:,} signals",
         "Use fewer phases, or raise memory_limit.",
-        positive(min(memory_limit, 1e200), "memory_limit"),
+        memory_limit if memory_limit == np.inf else positive(memory_limit, "memory_limit"),
     )
     return FeedbackSystem(system)
 
@@ -73,6 +76,10 @@ class FeedbackSystem:
     def __init__(self, system: Interconnection) -> None:
         self.queue, self.p, self.q = system.queue, system.p, system.q
         self._system = system
+
+    def __reduce__(self) -> tuple:
+        # python-control's systems cannot be pickled, so the cached ones are left behind.
+        return type(self), (self._system,)
 
     @cached_property
     def arrival_system(self) -> Any:

@@ -11,6 +11,7 @@ from smsm1.models._dependent import JointQueue, MarkedQueue
 from smsm1.models._kernel import Kernel
 from smsm1.models._process import Process
 from smsm1.models._queue import BaseQueue
+from smsm1.models._rational import RationalProcess
 from smsm1.numerics._operators import dense
 
 
@@ -40,7 +41,7 @@ def _matrices(kernel: Kernel) -> dict[str, Any]:
 
 def _check_named(process: Process) -> None:
     """Refuse a SciPy distribution that its name would not bring back."""
-    if process._recipe.kind != "general":
+    if process._recipe.kind != "general" or isinstance(process, RationalProcess):
         return
     from scipy import stats
 

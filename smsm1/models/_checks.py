@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from smsm1._errors import ModelError
 from smsm1._limits import MAX_PHASES, check_memory, check_phases
 from smsm1._typing import Array, MatrixLike
 
+_PLAIN = "Write a plain one such as 0.25, without quotes or a unit."
+
 
 def number(value: Any, name: str) -> float:
     """Return a finite real number."""
@@ -18,8 +21,10 @@ def number(value: Any, name: str) -> float:
         return float(value)
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
+    if isinstance(value, np.floating | Decimal):
+        value = float(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        remedy = "Write one, without quotes." if isinstance(value, str) else "Give a single one."
+        remedy = _PLAIN if isinstance(value, str) else "Give a single one."
         raise ModelError(f"{name} must be a number, not {value!r:.60}. {remedy}")
     if not abs(value) < 1e300:  # type: ignore[operator]
         raise ModelError(f"{name} is {value!s:.30}. Give a finite number.")
@@ -92,7 +97,7 @@ def _why_not_an_array(value: Any, name: str) -> str:
             if not isinstance(entry, numbers.Real):
                 return (
                     f"{name} row {i} (counting from 0) holds {entry!r:.40}, which is not a "
-                    "number. Write numbers without quotes."
+                    f"number. {_PLAIN}"
                 )
     return f"{name} must be a list or an array of numbers, not {value!r:.60}."
 
@@ -174,8 +179,10 @@ def nonnegative_rates(array: Array, name: str, remedy: str) -> Array:
 
 def batch_sizes(given: Any, name: str) -> dict[int, object]:
     """Return ``{size: value}`` in order of size, from a mapping or a list that starts at 1."""
-    if hasattr(given, "iloc") and list(given.index) != list(range(len(given))):
-        given = dict(given)  # The labels of a pandas Series are its sizes.
+    if hasattr(given, "iloc") and getattr(given.index, "start", None) != 0:
+        given = dict(given)  # The labels of a pandas Series are its sizes, unless they are default.
+    elif len(getattr(given, "shape", ())) == 2:
+        given = vector(given, name)
     if isinstance(given, Mapping):
         pairs = [
             (

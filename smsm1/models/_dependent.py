@@ -15,6 +15,7 @@ from smsm1._limits import check_phases
 from smsm1._typing import Array, MatrixLike
 from smsm1.distributions._matrix_exponential import read_only
 from smsm1.models import _checks as check
+from smsm1.models._families import as_erlang
 from smsm1.models._kernel import Kernel
 from smsm1.models._loop import Loop, recurrent_loop, side
 from smsm1.models._markov_arrivals import MAP
@@ -25,9 +26,7 @@ from smsm1.models._process import Process
 from smsm1.models._queue import BaseQueue, as_process, unit_label
 from smsm1.models._rational import RationalProcess
 from smsm1.models._repair import close_generator
-from smsm1.models._structure import (
-    balanced,
-)
+from smsm1.models._structure import balanced
 
 
 class JointQueue(BaseQueue):
@@ -108,7 +107,7 @@ def _customer_class(given: Any, name: str, phases: int) -> CustomerClass:
         )
     label = f"D of class {name!r}"
     D = check.nonnegative(check.matrix(given[0], label, phases, phases), label)
-    service = as_process(given[1], f"The service of class {name!r}")
+    service = as_erlang(as_process(given[1], f"The service of class {name!r}"))
     if not isinstance(service, RationalProcess):
         raise NotApplicableError(
             f"The service of class {name!r} is {service._recipe.kind}, and a marked queue needs "

@@ -3,10 +3,11 @@
 import numpy as np
 
 from smsm1._errors import ModelError
-from smsm1._limits import check_phases
+from smsm1._limits import MAX_PHASES, check_phases
 from smsm1._typing import Array, MatrixLike
 from smsm1.models import _checks as check
 from smsm1.models._markov_arrivals import MAP
+from smsm1.models._process import Process
 from smsm1.models._renewal import PH
 from smsm1.models._repair import close_generator, unit_rows
 
@@ -67,6 +68,33 @@ def erlang(k: int, mean: float | None = None, *, rate: float | None = None) -> P
     return _series(rates, 1.0)._named("erlang", k=k, **given)
 
 
+def as_erlang(process: Process) -> Process:
+    """Return a gamma law of whole shape as the Erlang that it is, and any other process as it is.
+
+    The result keeps its recipe, so that it is shown, saved and swept the way it was written.
+    """
+    kind, given = process._recipe.kind, process._recipe.arguments
+    if isinstance(process, PH):
+        return process
+    if kind == "gamma":
+        shape, mean = given["shape"], given["mean"]
+    elif kind == "general" and not given["loc"] and _is_scipys_gamma(process):
+        (shape,) = given["shapes"] or (1,)
+        mean = shape * given["scale"]
+    else:
+        return process
+    if shape % 1 or shape > MAX_PHASES:
+        return process
+    return erlang(shape, mean)._named(kind, **given)
+
+
+def _is_scipys_gamma(process: Process) -> bool:
+    from scipy import stats
+
+    family = getattr(getattr(process, "_frozen", None), "dist", None)
+    return type(family) in map(type, (stats.expon, stats.gamma, stats.erlang))
+
+
 def hyperexponential(probs: MatrixLike, rates: MatrixLike) -> PH:
     """An exponential time whose rate is ``rates[i]`` with probability ``probs[i]``."""
     weights = check.nonnegative(check.vector(probs, "probs"), "probs")
@@ -105,7 +133,10 @@ def mmpp(Q: MatrixLike, rates: MatrixLike) -> MAP:
     0.5
     """
     Q = check.square(Q, "Q")
-    values = check.nonnegative(check.vector(rates, "rates", len(Q)), "rates")
+    given = check.matrix(rates, "rates")
+    if given.shape == Q.shape and not check.off_diagonal(given).any():
+        given = given.diagonal()  # The literature's Λ
+    values = check.nonnegative(check.vector(given, "rates", len(Q)), "rates")
     Q = close_generator(check.nonnegative_rates(Q, "Q", "A rate cannot be negative."), [], "Q")
     if not values.any():
         raise ModelError("All rates are zero, so nothing ever arrives. Give one above zero.")

@@ -9,6 +9,8 @@ from smsm1._errors import ModelError
 from smsm1._typing import Array
 from smsm1.models._kernel import Kernel, chain_stationary
 from smsm1.models._mrpme import MRPME, checked_kernel
+from smsm1.models._operations import rational
+from smsm1.models._process import Process
 from smsm1.models._rational import RationalProcess
 from smsm1.models._structure import (
     check_single_unit_eigenvalue,
@@ -48,7 +50,8 @@ def _followed_by(first: Kernel, second: Kernel, pi: Array) -> Kernel:
 
 def side(given: Any, name: str) -> Kernel:
     """Return the checked kernel of one side, as it was given."""
-    if isinstance(given, RationalProcess):
+    if isinstance(given, Process):
+        given = rational(given, "JointQueue")
         process = given if isinstance(given, MRPME) else _as_written(given)
         given = (process.V, process.T, process.H, process.D)
     elif isinstance(given, Mapping) and {"V", "T", "H"} <= set(given) <= {"V", "T", "H", "D"}:

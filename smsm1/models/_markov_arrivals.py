@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +23,13 @@ from smsm1.numerics._gth import stationary
 
 _FEW_PHASES = 32
 _NO_NEGATIVE_RATES = "A rate cannot be negative. If the entry is meant, use a RAP."
+
+
+def _is_one_matrix(batches: Any) -> bool:
+    if isinstance(batches, list | tuple):
+        rows = [row for row in batches if isinstance(row, list | tuple) and len(row) > 1]
+        return bool(rows) and all(np.isscalar(row[0]) for row in rows)
+    return len(getattr(batches, "shape", ())) == 2 and min(batches.shape) > 1
 
 
 class BMAP(RationalProcess):
@@ -50,7 +57,7 @@ class BMAP(RationalProcess):
     _rate_attributes: tuple[str, ...] = ("D0", "_blocks")
 
     def __init__(self, D0: MatrixLike, batches: Mapping | Sequence | Array) -> None:
-        if len(getattr(batches, "shape", ())) == 2 and batches.shape[1] > 1:  # type: ignore[union-attr]
+        if _is_one_matrix(batches):
             raise ModelError("batches is one matrix. Give {size: matrix}, or use MAP(D0, D1).")
         by_size = check.batch_sizes(batches, "batches")
         self._build(D0, {size: (f"D{size}", Dk) for size, Dk in by_size.items()}, "D0 + ΣDk")
@@ -59,6 +66,11 @@ class BMAP(RationalProcess):
     def _build(self, D0: MatrixLike, named: dict[int, tuple[str, MatrixLike]], total: str) -> None:
         D0 = check.square(D0, "D0")
         m = len(D0)
+        if D0.min() >= 0:
+            raise ModelError(
+                "D0 has no negative entry, but its diagonal holds minus the total rate of each "
+                "row. Fill that in, and check that D0 comes first and is in continuous time."
+            )
         check_memory(24.0 * len(named) * m * m, "This process", "Use fewer phases or batch sizes.")
         blocks = [
             check.nonnegative(check.matrix(Dk, name, m, m), name, _NO_NEGATIVE_RATES)

@@ -73,8 +73,9 @@ class MRPME(RationalProcess):
             return cls(V, T, H, D)
         except ModelError as error:
             raise type(error)(
-                "The system is not the kernel of a process, whose steady-state gain has columns "
-                f"that sum to 1. With T = Aᵀ, V = Bᵀ and H = Cᵀ: {error}"
+                "The system is not the kernel of a process, which is stable, with an impulse "
+                "response that is never negative and a gain at s = 0 whose columns sum to 1. "
+                f"With T = Aᵀ, V = Bᵀ and H = Cᵀ: {error}"
             ) from None
 
     def _adopt(self, given: Kernel, kernel: Kernel) -> None:
@@ -97,6 +98,8 @@ def checked_kernel(
     T = check.square(T, "T")
     V = check.matrix(V, "V", columns=len(T))
     H = check.matrix(H, "H", len(T), len(V) if square else None)
+    if np.isscalar(D) and D == 0:
+        D = None  # As in python-control, a plain 0 serves for any shape.
     if D is not None:
         D = check.matrix(D, "D", len(V), H.shape[1])
         D = D if D.any() else None
@@ -117,13 +120,16 @@ def checked_kernel(
     kernel = Kernel(V, T, H, D, False)
     sums = _row_sums(kernel)
     size = (np.abs(V) @ np.abs(kernel.outcomes)).sum(axis=1) + 1
-    i = int((np.abs(sums - 1) / size).argmax())
-    if abs(sums[i] - 1) > min(1e-3 * size[i], 0.02):
+    # Rounding T moves the sums too, and the more so the worse T is conditioned.
+    moved = np.abs(kernel.solve(V, left=True)) @ (np.abs(T) @ np.abs(kernel.mass))
+    allowed = np.minimum(1e-3 * size + 5e-4 * moved, 0.02)
+    if abs(sums[i := int((np.abs(sums - 1) / allowed).argmax())] - 1) > allowed[i]:
         raise ModelError(
             f"Row {i} (counting from 0) of the embedded chain D - V T⁻¹ H sums to {sums[i]:.6g}, "
             "but must sum to 1. Rescale that row of V, or check T and H."
         )
-    if abs(sums[i] - 1) > 1e-12 * size[i]:
+    if (np.abs(sums - 1) > 1e-12 * size).any():
+        i = int(np.abs(sums - 1).argmax())
         warn(
             "The rows of D - V T⁻¹ H do not quite sum to 1, as happens with rounded numbers. "
             f"They were rescaled, by at most {abs(sums[i] - 1):.2g} (row {i}, counting from 0).",

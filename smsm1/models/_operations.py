@@ -1,7 +1,7 @@
 """New processes from old: thinning, batches and Markov modulation."""
 
-from collections.abc import Mapping, Sequence
-from numbers import Integral
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -10,10 +10,12 @@ from smsm1._errors import ModelError
 from smsm1._limits import check_memory, check_phases
 from smsm1._typing import Array, MatrixLike
 from smsm1.models import _checks as check
+from smsm1.models._families import as_erlang
 from smsm1.models._kernel import Kernel
 from smsm1.models._markov_arrivals import BMAP, arrival_process
 from smsm1.models._mrpme import MRPME
 from smsm1.models._process import Process
+from smsm1.models._queue import as_process
 from smsm1.models._rational import RationalProcess
 from smsm1.models._repair import unit_rows
 from smsm1.models._structure import pruned, recurrent_class
@@ -22,15 +24,14 @@ from smsm1.numerics._operators import dense
 
 
 def rational(process: object, user: str) -> RationalProcess:
-    """Return the process if it is rational; otherwise say how to get one that is."""
-    if isinstance(process, RationalProcess):
-        return process
-    if isinstance(process, Process):
+    """Return the process in a rational form, or say how to get one that has it."""
+    found = as_erlang(as_process(process, f"What {user} is given"))
+    if not isinstance(found, RationalProcess):
         raise ModelError(
-            f"{user} needs rational processes, and {process._recipe.kind} is not one. "
+            f"{user} needs rational processes, and {found._recipe.kind} is not one. "
             "Approximate it first, by erlang(k, mean) or fit_ph(law.sample(100_000))."
         )
-    raise ModelError(f"{user} needs a process, such as exponential(mean=1), not {process!r:.60}.")
+    return found
 
 
 def _dense_atoms(kernel: Kernel) -> Array:
@@ -104,7 +105,7 @@ def with_batches(process: Process, sizes: int | Mapping | Sequence | Array) -> R
     0.5
     """
     source = rational(process, "with_batches")
-    given = check.batch_sizes({sizes: 1} if isinstance(sizes, Integral) else sizes, "sizes")
+    given = check.batch_sizes({sizes: 1} if isinstance(sizes, Real) else sizes, "sizes")
     counts = np.array(list(given))
     probs = check.nonnegative(check.vector(list(given.values()), "sizes"), "sizes")
     probs = unit_rows(probs[None, :], "sizes")[0]
@@ -135,7 +136,7 @@ def _batch_kernel(kernel: Kernel, counts: Array, probs: Array) -> Kernel:
     return Kernel(V, kernel.T, H, D if D.any() else None, kernel.markovian)
 
 
-def markov_modulated(P: MatrixLike, laws: Sequence[Process]) -> MRPME:
+def markov_modulated(P: MatrixLike, laws: Iterable[Process]) -> MRPME:
     """Times whose law follows a Markov chain: in state i, draw from ``laws[i]``, then move by P.
 
     >>> from smsm1 import exponential
@@ -144,7 +145,7 @@ def markov_modulated(P: MatrixLike, laws: Sequence[Process]) -> MRPME:
     5.0
     """
     P = unit_rows(check.nonnegative(check.square(P, "P"), "P"), "P")
-    if not isinstance(laws, list | tuple) or len(laws) != len(P):
+    if not isinstance(laws, Iterable) or len(laws := list(laws)) != len(P):
         raise ModelError(f"P has {len(P)} states, so laws must be a list of {len(P)} processes.")
     recurrent_class(P, "P", "states")
     parts = [rational(law, "markov_modulated") for law in laws]

@@ -18,6 +18,8 @@ _ROW_ERRORS = (1e-13, 1e-11, 1e-9, 1e-8)
 _BRANCHES = 6
 # A dip below this share of the density nearby is what four-digit data do to a zero.
 _ROUNDED = 2e-4
+# A density that should rise from zero can start far deeper than that, but holds only this mass.
+_ROUNDED_AT_START = 1e-5
 # A dip with less than this share of the mass and of the third moment is rounding in the far tail.
 _WEIGHTLESS = 1e-13
 
@@ -40,13 +42,13 @@ def check_densities(kernel: Kernel, start: Array, name: str) -> None:
             noise = EPS * reach * (1e5 + 100 * np.abs(kernel.T).max() * t)
             noise += blur * np.abs(row).max() * _ROW_ERRORS[depth]
             atom = 0.0 if kernel.D is None else float((row @ kernel.D).sum())
-            dip, where = _deepest_dip(t, density, noise)
-            if dip > _ROUNDED or atom < -1e-6:
+            dip, where, serious = _deepest_dip(t, density, noise)
+            if serious or atom < -1e-6:
                 history = f" after {depth} earlier time{'s' * (depth > 1)}" if depth else ""
                 found = f"{density[where]:.3g} at t = {t[where]:.4g}"
                 raise ModelError(
                     f"The density of {name} goes negative{history}: it is "
-                    f"{found if dip > _ROUNDED else f'{atom:.3g} at the atom'}. These matrices "
+                    f"{found if serious else f'{atom:.3g} at the atom'}. These matrices "
                     "describe no process; check their signs, or fit a phase-type model."
                 )
             worst = max(worst, dip)
@@ -76,13 +78,15 @@ def _values(ladder: Ladder, row: Array, columns: Array, t: Array) -> Array:
     return np.concatenate([values * np.exp2(power)[:, None] for values, power in parts])
 
 
-def _deepest_dip(t: Array, density: Array, noise: Array) -> tuple[float, int]:
-    """Return the deepest negative value, as a share of the largest value from there on."""
+def _deepest_dip(t: Array, density: Array, noise: Array) -> tuple[float, int, bool]:
+    """Return the deepest dip as a share of what follows, its place, and if it is past rounding."""
     weights = np.gradient(t) * (t / t[-1]) ** np.array([[0], [3]])
     if (weights @ np.maximum(-density, 0.0) <= _WEIGHTLESS * (weights @ np.abs(density))).all():
-        return 0.0, 0
+        return 0.0, 0, False
     ahead = np.maximum.accumulate(np.abs(density)[::-1])[::-1]
     share = np.where(density < -noise, -density / np.maximum(ahead, 1e-300), 0.0)
-    serious = np.flatnonzero(share > _ROUNDED)
+    opening = ~np.logical_or.accumulate(density > noise)
+    excused = opening & (weights[0] @ (opening * -density) < _ROUNDED_AT_START)
+    serious = np.flatnonzero((share > _ROUNDED) & ~excused)
     where = serious[density[serious].argmin()] if serious.size else share.argmax()
-    return float(share[where]), int(where)
+    return float(share[where]), int(where), bool(serious.size)

@@ -7,8 +7,19 @@ from smsm1._display import Rows, html_table, text_table
 from smsm1._errors import ModelError
 from smsm1.distributions._matrix_exponential import MatrixExponential
 from smsm1.models._checks import positive
+from smsm1.models._families import as_erlang
 from smsm1.models._process import Immutable, Process
+from smsm1.models._rational import RationalProcess
 from smsm1.models._renewal import ME
+
+# What to do with other things that are given for a process, by an attribute that marks each.
+_HINTS = {
+    "dist": " Wrap a SciPy distribution in General(...).",
+    "ninputs": " Convert a system with MRPME.from_statespace(...).",
+    "arrivals": " Give its arrivals or its service.",
+    "rvs": " Use empirical(distribution.rvs(100_000)), or fit_ph of such samples.",
+    "__len__": " Give matrices as MAP(D0, D1) or PH(alpha, T), and samples as empirical(samples).",
+}
 
 
 class BaseQueue(Immutable, ABC):
@@ -81,9 +92,10 @@ def as_process(value: Any, name: str) -> Process:
     if isinstance(value, MatrixExponential):
         return ME(value.v, value.T, value.h)
     if not isinstance(value, Process):
-        hint = " Wrap a SciPy distribution in General(...)." if hasattr(value, "dist") else ""
+        hint = next((hint for mark, hint in _HINTS.items() if hasattr(value, mark)), "")
+        given = f"a {type(value).__name__}" if hint else f"{value!r:.60}"
         raise ModelError(
-            f"{name} must be a process, such as exponential(mean=1), not {value!r:.60}.{hint}"
+            f"{name} must be a process, such as exponential(mean=1), not {given}.{hint}"
         )
     return value
 
@@ -104,11 +116,12 @@ class Queue(BaseQueue):
     def __init__(
         self, arrivals: Process, service: Process, *, time_unit: str | None = None
     ) -> None:
-        self._freeze(
-            arrivals=as_process(arrivals, "arrivals"),
-            service=as_process(service, "service"),
-            time_unit=unit_label(time_unit),
-        )
+        arrivals = as_erlang(as_process(arrivals, "arrivals"))
+        service = as_process(service, "service")
+        # With Markovian arrivals, a service law is solved as it is, whatever its order.
+        if isinstance(arrivals, RationalProcess) and not arrivals.markovian:
+            service = as_erlang(service)
+        self._freeze(arrivals=arrivals, service=service, time_unit=unit_label(time_unit))
 
     def _with_service_scaled(self, factor: float) -> Self:
         return type(self)(self.arrivals, self.service._scaled(factor), time_unit=self.time_unit)

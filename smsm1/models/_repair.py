@@ -29,6 +29,24 @@ def _rounding(rows: Array) -> Array:
     return np.maximum(_FOUR_DIGITS * size, decimals * fixed_point)
 
 
+def _sums_to(rows: Array, target: float) -> bool:
+    return bool((np.abs(rows.sum(axis=1) - target) <= _rounding(rows)).all())
+
+
+def _other_convention(blocks: Sequence[Array], target: float) -> str | None:
+    """Return the remedy for matrices that are right but for their convention.
+
+    The usual remedy would turn those into a valid model, and a wrong one.
+    """
+    if any(block.shape != (len(block),) * 2 for block in blocks):
+        return None
+    if _sums_to(np.hstack([block.T for block in blocks]), target):
+        return "The columns do, and vectors are rows here: transpose the matrices."
+    if target == 0 and np.min(blocks) >= 0 and _sums_to(np.hstack(blocks), 1):
+        return "These are probabilities, not rates. If P steps at rate r, give r (P - I)."
+    return None
+
+
 def _report_gaps(gaps: Array, rows: Array, name: str, target: str, fix: str, done: str) -> None:
     """Raise if a gap is too wide for rounding; otherwise warn of the widest."""
     wrong = np.flatnonzero(np.abs(gaps) > _rounding(rows))
@@ -53,6 +71,7 @@ def close_generator(T: Array, others: Sequence[Array], name: str) -> Array:
     gaps = T.diagonal() - diagonal
     if np.count_nonzero(gaps) and (np.abs(gaps) > NOISE * np.abs(rest).sum(axis=1)).any():
         fix = "Set each diagonal entry to minus the sum of the other rates in its row."
+        fix = _other_convention([T, *others], 0) or fix
         _report_gaps(gaps, np.hstack([T, *others]), name, "0", fix, "The diagonal was repaired,")
     closed.flat[:: len(T) + 1] = diagonal
     return closed
@@ -71,6 +90,8 @@ def exit_rates(T: Array, name: str) -> tuple[Array, Array]:
             fix = (
                 "Make each diagonal entry at least as large as the other rates in its row together."
             )
+            if T.sum(axis=0).max() <= 0:
+                fix = f"{fix} If {name} was written for column vectors, transpose it instead."
             _report_gaps(gaps, T, name, "0 or less", fix, "The diagonal was repaired,")
         T, exits = T - np.diag(gaps), exits + gaps
     return T, exits
@@ -80,7 +101,7 @@ def unit_rows(rows: Array, name: str) -> Array:
     """Return the rows scaled to sum to exactly 1."""
     sums = rows.sum(axis=1)
     if (np.abs(sums - 1) > NOISE * np.abs(rows).sum(axis=1)).any() or not sums.all():
-        fix = "Divide by that sum, if the proportions are right."
+        fix = _other_convention([rows], 1) or "Divide by that sum, if the proportions are right."
         _report_gaps(sums - 1, rows, name, "1", fix, "They were rescaled,")
     return rows / sums[:, None]
 

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +37,7 @@ def superpose(*processes: Process) -> RationalProcess:
     >>> superpose(*[ipp(rate=2, mean_on=1, mean_off=3)] * 30).phases
     31
     """
-    if len(processes) == 1 and isinstance(processes[0], list | tuple | Iterator):
+    if len(processes) == 1 and isinstance(processes[0], Iterable):
         processes = tuple(processes[0])
     if not processes:
         raise ModelError("superpose needs at least one process. Give the streams to merge.")

@@ -52,6 +52,8 @@ def from_control(system: Any) -> tuple[Array, Array, Array, Array]:
     if system.isdtime(strict=True):
         raise ModelError("The system is in discrete time. Give a continuous-time one, with dt=0.")
     if isinstance(system, control.StateSpace):
+        if _is_long_companion(system):
+            return *_routh_form(system.C[0], np.append(1.0, -system.A[0]))[:3], system.D.T
         return system.B.T, system.A.T, system.C.T, system.D.T
     if not system.issiso():
         raise ModelError(
@@ -64,6 +66,18 @@ def from_control(system: Any) -> tuple[Array, Array, Array, Array]:
             "coefficients, and no more zeros than poles."
         )
     return _routh_form(numerator, denominator)
+
+
+def _is_long_companion(system: Any) -> bool:
+    """Whether this is what ``control.ss`` makes of a transfer function of high order."""
+    m = system.nstates
+    return (
+        m > 10
+        and system.issiso()
+        and np.array_equal(np.hstack([system.B, system.A])[1:], np.eye(m - 1, m + 1, k=1))
+        and system.B[0, 0] == 1
+        and bool(np.isfinite([system.A[0], system.C[0]]).all())
+    )
 
 
 def _routh_form(numerator: Array, denominator: Array) -> tuple[Array, Array, Array, Array]:

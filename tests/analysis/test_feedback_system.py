@@ -1,5 +1,7 @@
 """The python-control view: the loop, and systems to and from processes."""
 
+import pickle
+
 import control
 import numpy as np
 import pytest
@@ -128,3 +130,16 @@ def test_a_transfer_function_of_any_order_and_time_scale(k, mean):
 def test_systems_that_are_no_kernel(system, message):
     with pytest.raises(sm.ModelError, match=message):
         sm.MRPME.from_statespace(system)
+
+
+def test_a_long_transfer_function_may_pass_through_control_ss():
+    system = control.ss(0.25 + 0.75 / (1 + control.tf("s") / 24) ** 24)
+    process = sm.MRPME.from_statespace(system)
+    truth = sm.erlang(24, 1).marginal
+    assert process.marginal.sf([0, 1, 2]) == pytest.approx(0.75 * truth.sf([0, 1, 2]), rel=1e-6)
+
+
+def test_a_loop_can_be_pickled_after_use():
+    loop = sm.feedback_system(sm.Queue(sm.exponential(rate=1), sm.exponential(rate=4)))
+    assert loop.closed_loop.nstates == 2
+    assert pickle.loads(pickle.dumps(loop)).d0 == pytest.approx([0.75])

@@ -1,6 +1,9 @@
 """Each fault is named with its place and its remedy; rounding is repaired with a warning."""
 
+from decimal import Decimal
+
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse
 
@@ -22,6 +25,16 @@ FAULTS = [
     (lambda: sm.MAP([[-1, -1], [0, -1]], [[2, 0], [1, 0]]), r"D0 row 0, column 1.*negative.*RAP"),
     (lambda: sm.MAP(-I, [[0, 1], [2, -1]]), r"D1 row 1, column 1.*negative.*RAP"),
     (lambda: sm.MAP(-I, [[0, 1], [1.1, 0]]), r"D0 \+ D1 row 1.*sums to 0.1.*diagonal"),
+    (lambda: sm.MAP([[-3, 2], [1, -7]], [[2, 1], [0, 4]]), r"columns do.*transpose"),
+    (lambda: sm.mmpp([[-1, 2], [1, -2]], [1, 2]), r"columns do.*transpose"),
+    (lambda: sm.markov_modulated([[0.9, 0.3], [0.1, 0.7]], [E, E]), r"columns do.*transpose"),
+    (lambda: sm.PH([1, 0], [[-3, 0], [3, -1]]), r"T row 1.*transpose it"),
+    (lambda: sm.mmpp([[0.9, 0.1], [0.3, 0.7]], [1, 2]), r"probabilities, not rates"),
+    (lambda: sm.MAP(I, -I), r"D0 has no negative entry.*comes first"),
+    (lambda: sm.BMAP(-I, [[0, 1], [1, 0]]), r"one matrix.*MAP"),
+    (lambda: sm.with_batches(E, pd.Series({0: 0.5, 1: 0.5}, index=[0, 1])), r"size in sizes is 0"),
+    (lambda: sm.Queue(E, (-I, I)), r"not a tuple.*MAP\(D0, D1\)"),
+    (lambda: sm.ME([2.1, -1.1], TWO), r"goes negative.*-0.1 at t = 0"),
     (lambda: sm.MAP(-I, I), r"D0 \+ D1 has 2 recurrent classes.*\[0\] and \[1\].*Add a rate"),
     (lambda: sm.MAP([[-1, 1], [1, -1]], 0 * I), r"D0 is not stable: from row 0.*way out"),
     (lambda: sm.BMAP([[-1]], {0: [[1]]}), r"size in batches is 0.*1 or more"),
@@ -160,3 +173,33 @@ def test_an_atom_that_rounding_explains_is_kept_with_a_warning(family, alpha):
 )
 def test_an_atom_that_is_meant_gives_no_warning(alpha):
     assert sm.PH(alpha, -np.eye(len(alpha))).marginal.atom == pytest.approx(1 - sum(alpha))
+
+
+@pytest.mark.filterwarnings("ignore::smsm1.AccuracyWarning")
+def test_four_digits_are_accepted_in_any_basis_where_the_density_starts_at_zero():
+    rng = np.random.default_rng(2)
+    truth = sm.coxian([7, 0.9, 0.4], [1, 0.5])
+    for _ in range(25):
+        B = np.eye(3) + rng.uniform(-0.4, 0.4, (3, 3))
+        B += np.outer(1 - B.sum(axis=1), np.ones(3) / 3)
+        v, T = truth.alpha @ B, np.linalg.solve(B, truth.T @ B)
+        rounded = [four_digits(part) for part in (v, T, -T.sum(axis=1)[:, None])]
+        for process in (sm.ME(*rounded[:2]), sm.MRPME(*rounded)):
+            assert process.mean() == pytest.approx(truth.mean(), rel=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("build", "mean"),
+    [
+        (lambda: sm.erlang(np.int8(2), np.float32(0.5)), 0.5),
+        (lambda: sm.exponential(Decimal("0.5")), 0.5),
+        (lambda: sm.mmpp([[-1, 1], [1, -1]], np.diag([1, 3])), 0.5),
+        (lambda: sm.MRPME(I, -I, I[::-1], 0), 1),
+        (lambda: sm.with_batches(E, 2.0), 0.5),
+        (lambda: sm.with_batches(E, np.array([[0.5, 0, 0.5]])), 0.5),
+        (lambda: sm.markov_modulated(I[::-1], map(sm.exponential, (1, 3))), 2),
+        (lambda: sm.superpose({"a": E, "b": E.marginal}.values()), 0.5),
+    ],
+)
+def test_ordinary_forms_are_taken(build, mean):
+    assert build().mean() == pytest.approx(mean, rel=1e-13)
