@@ -25,16 +25,17 @@ class Number(click.ParamType):
     def convert(self, value: Any, param: Any, ctx: click.Context | None) -> float:
         result = read_number(str(value))
         if result is None:
-            self.fail(f"{value!r} is not a number. Give {self.advice}.", param, ctx)
+            hint = " Decimals have a point, and values a space between them." * ("," in str(value))
+            self.fail(f"{value!r} is not a number. Give {self.advice}.{hint}", param, ctx)
         if not math.isfinite(result) or not self.allowed(result):
             self.fail(f"{value} is out of range. Give {self.advice}.", param, ctx)
         return result
 
 
 def read_number(text: str) -> float | None:
-    """Read a number or a percentage. The exponent keeps 99.9% exactly the float 0.999."""
+    """Read a number, 99.9% or p99.9. The exponent makes those exactly the float 0.999."""
     try:
-        return float(re.sub(r"\s*%$", "e-2", text.strip()))
+        return float(re.sub(r"^[pP](\d\d?(?:\.\d+)?)$|\s*%$", r"\1e-2", text.strip()))
     except ValueError:
         return None
 

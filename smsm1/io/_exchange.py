@@ -1,7 +1,6 @@
 """Single processes to and from the files of other programs."""
 
 import os
-from pathlib import Path
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from smsm1._files import atomic_write
 from smsm1.io._archives import mat_bytes
 from smsm1.io._matlab import process_variables
 from smsm1.io._schema import process_from_file
+from smsm1.io._syntax import as_path
 from smsm1.models._operations import rational
 from smsm1.models._process import Process
 
@@ -39,7 +39,7 @@ def load_process(
     ...     load_process(f"{folder}/fit.npz").mean()
     0.25
     """
-    return process_from_file(Path(path), name, kind)
+    return process_from_file(as_path(path, "load_process(path)"), name, kind)
 
 
 def save_process(process: Process, path: str | os.PathLike[str]) -> None:
@@ -57,7 +57,7 @@ def save_process(process: Process, path: str | os.PathLike[str]) -> None:
     ...     load_process(f"{folder}/service.mat").scv()
     0.25
     """
-    suffix = Path(path).suffix.lower()
+    suffix = as_path(path, "save_process(process, path)").suffix.lower()
     if suffix not in (".mat", ".npz"):
         raise ModelError(f"The name {path} does not say the format. End it in .mat or .npz.")
     variables = process_variables(rational(process, "save_process"))

@@ -26,7 +26,7 @@ def to_toml(document: dict[str, Any], comment: str | None = None) -> str:
     """Return TOML, below the lines of ``comment``."""
     remarks = [
         "".join(c if c.isprintable() else " " for c in f"# {line}").rstrip()
-        for line in (comment or "").splitlines()
+        for line in str(comment or "").splitlines()
     ]
     return "\n".join([*remarks, *_toml_table(document, "")]).strip()
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from smsm1._errors import ModelError, TooLargeError
 from smsm1.io._schema import build_queue
-from smsm1.io._syntax import MAX_BYTES, parse, read_bytes
+from smsm1.io._syntax import MAX_BYTES, as_path, parse, read_bytes
 from smsm1.io._tables import located
 from smsm1.models._queue import BaseQueue
 
@@ -42,11 +42,10 @@ def load(path: str | os.PathLike[str]) -> BaseQueue:
 
 def read_model(path: str | os.PathLike[str]) -> tuple[BaseQueue, float | None]:
     """Return the queue of a file as its tables give it, and the file's ``load`` if it has one."""
-    if not isinstance(path, str | os.PathLike):
-        raise ModelError(f"Expected the path of a model file, not {path!r:.60}.")
+    file = as_path(path, "load(path)")
     with located("standard input" if path == "-" else os.fspath(path)):
-        document = _document(read_bytes(path), Path(path).suffix)
-        return build_queue(document, Path(path).expanduser().parent)
+        document = _document(read_bytes(path), file.suffix)
+        return build_queue(document, file.expanduser().parent)
 
 
 def _document(data: bytes, suffix: str) -> Any:
@@ -98,9 +97,7 @@ def save(queue: BaseQueue, path: str | os.PathLike[str], *, comment: str | None 
     """
     from smsm1._files import atomic_write
 
-    if not isinstance(path, str | os.PathLike):
-        raise ModelError(f"Expected the name of a file, not {path!r:.60}. Call save(queue, path).")
-    data = _encode(queue, Path(path), comment)
+    data = _encode(queue, as_path(path, "save(queue, path)"), comment)
     if len(data) > MAX_BYTES:
         raise TooLargeError(
             f"{path} would be larger than the {MAX_BYTES >> 20} MiB that load reads. Save the "

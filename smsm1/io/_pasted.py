@@ -10,15 +10,16 @@ _TOKENS = re.compile(
       (?P<string>\"\"\".*?\"\"\"|'''.*?'''|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*')
     | (?P<comment>(?:\#|//(?![ ]*[\d.(]))[^\n]*|/\*.*?\*/)
     | [“”„](?P<quoted>[^“”"\n]*)[“”]
+    | [‘’](?P<single>[^‘’"\n]*)[‘’]
     | (?P<space>[\xa0\u2000-\u200d\u202f\u2060\u3000\ufeff])
-    | (?P<fraction>(?<![\w.])[-−]?\d+\.?\d*[ ]?/[ ]?\d+\.?\d*(?![\w.]))
+    | (?P<fraction>(?<![\w.])[-−]?NUMBER[ ]?/[ ]?NUMBER(?![\w.]))
     | (?P<minus>[−–])
     | (?P<leading>(?<![\w."'])\.(?=\d))
     | (?P<trailing>(?<=\d)\.(?=[\s,\]}]|[eE][-+]?\d|\Z))
-    """,
+    """.replace("NUMBER", r"(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"),
     re.VERBOSE | re.DOTALL,
 )
-_LAST_COMMA = re.compile(r'("(?:[^"\\\n]|\\.)*+")|,(?=\s*[\]}])')
+_LAST_COMMA = re.compile(r"""("(?:[^"\\\n]|\\.)*+"|'[^'\n]*')|,(?=\s*[\]}])""")
 
 
 def mended(text: str) -> str:
@@ -34,11 +35,11 @@ def _mended_token(token: re.Match[str]) -> str:
     kind = token.lastgroup or ""
     if kind == "comment":
         return "\n" * token[0].count("\n")
-    if kind in ("quoted", "fraction"):
+    if kind in ("quoted", "single", "fraction"):
         return f'"{token[kind]}"'
     return {"minus": "-", "space": " ", "leading": "0.", "trailing": ".0"}.get(kind, token[0])
 
 
 def without_last_commas(text: str) -> str:
-    """Drop each comma that ends a list or a table, which JSON does not allow."""
+    """Drop each comma that ends a list or a table, which JSON and TOML's inline tables refuse."""
     return _LAST_COMMA.sub(lambda found: found[1] or " ", text)

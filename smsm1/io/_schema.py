@@ -128,7 +128,7 @@ def _constructor(table: Mapping[str, Any], where: str) -> Callable[..., Process]
     if name not in _KINDS:
         if kind is not None:
             fault = f"the unknown kind {kind!r:.60}. {suggestion(name, _KINDS)}"
-        elif near := [key for key in table if key == "type" or suggestion(key, ["kind"])]:
+        elif near := [key for key in table if key != "kind" and suggestion(key, ["kind"])]:
             fault = f"the unknown key {near[0]!r:.60}. Did you mean 'kind'? "
         else:
             fault = "no kind. "

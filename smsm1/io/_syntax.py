@@ -18,19 +18,34 @@ MAX_DEPTH = 40
 
 _JSON_START = re.compile(r"\s*(\{|\[\s*[{\]\d])")
 _HINTS = {
-    r"\[.*\d(\s+|\s*;\s*)-?\d": " Write a matrix with commas, as [[-1, 1], [2, -2]].",
+    r"\[.*[\d.](\s+|\s*;\s*)-?\d|^\s*\[\s*-?\d": (
+        " Write a matrix with commas, as [[-1, 1], [2, -2]]."
+    ),
     r"[=:]\s*-?\d+,\d": " Write decimals with a point, and thousands with nothing between.",
+    r"[=:]\s*[\d.]+ ?([^\W\d]+|%)[\s,}]*$": " Write a plain number; time_unit names the unit.",
+    r"=\s*\{.*[{,]\s*$": " In TOML, a table in braces stays on one line.",
+    r"^\s*%": " Begin a comment with #.",
+    r"^\s*[a-z_]+\s*:|=\s*\{\s*\S+\s*:": ' TOML has key = value; JSON has "key": value.',
     r"=\s*[^\W\d]": ' Write text in quotes, as kind = "erlang".',
     r'"[^"]*\\': " Write a path with / in place of \\.",
     r"^[^=\[{:]*[,;\t]|^[\d.eE+\s-]+$": " If it is a trace, make a model of it with smsm1 fit.",
 }
+# Such as [1,5, 2,25], which is also a valid list of four numbers.
+_DECIMAL_COMMAS = re.compile(r"\[\s*+(?:-?\d++,\d++,\s++)++-?\d++,\d++\s*+\]")
 _TOO_DEEP = f"tables and lists are nested more than {MAX_DEPTH} deep. Flatten the model."
+
+
+def as_path(path: Any, call: str) -> Path:
+    """Return a path, or refuse something else by showing the right ``call``."""
+    if not isinstance(path, str | os.PathLike):
+        raise ModelError(f"Expected the name of a file, not {path!r:.60}. Call {call}.")
+    return Path(path)
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
     """Return the content of a file, or of standard input for "-", if within ``MAX_BYTES``."""
     if path == "-":
-        data = sys.stdin.buffer.read(MAX_BYTES + 1)
+        data = sys.stdin.buffer.read(MAX_BYTES + 1) if sys.stdin else b""
     else:
         with open(Path(path).expanduser(), "rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -45,6 +60,14 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
 def parse(data: bytes) -> Any:
     """Parse TOML or JSON. The content tells which, since no TOML file begins with a brace."""
     text, encoding = decode(data, "it")
+    if not text.strip():
+        raise ModelError("it is empty. Check that it is the right file, and was written in full.")
+    if found := _DECIMAL_COMMAS.search(text):
+        warn(
+            f"each comma in {found[0]!r:.60} was read as the end of a number. Write decimals with "
+            "a point, or else put a space after every comma.",
+            DataWarning,
+        )
     try:
         document = _parsed(text)
         labels = _check_tree(document)
@@ -68,7 +91,7 @@ def _parsed(text: str) -> Any:
     plain = mended(text)
     language = "JSON" if _JSON_START.match(plain) else "TOML"
     try:
-        return _strictly(without_last_commas(plain) if language == "JSON" else plain)
+        return _strictly(without_last_commas(plain))
     except ModelError:
         raise
     except ValueError as error:

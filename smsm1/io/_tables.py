@@ -13,13 +13,39 @@ _DECIMAL = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|-?inf)"
 _NUMBER = re.compile(rf"\s*{_DECIMAL}\s*(?:/\s*{_DECIMAL}\s*)?")
 #: The keys that belong to a whole model, not to one of its tables.
 SETTINGS = ("format", "load", "time_unit")
-_OTHER_WORDS = {"type": "kind", "lambda": "rate", "mu": "rate", "rho": "load", "stages": "k"}
+# Other names for keys and kinds, which no likeness of spelling would find.
+_OTHER_WORDS = {
+    other: word
+    for word, others in {
+        "kind": "type",
+        "rate": "lambda mu",
+        "load": "rho",
+        "k": "stages n order",
+        "v": "alpha",
+        "batches": "d1 d2",
+        "exponential": "poisson exp",
+        "deterministic": "constant fixed det",
+        "ph": "phase_type",
+        "hyperexponential": "h2 hyperexp",
+        "general": "weibull",
+    }.items()
+    for other in others.split()
+}
+# Keys that look like known ones but hold other numbers: renaming one would give a wrong model.
+_OTHER_NUMBERS = {
+    "cv": ("scv", "Give scv, which is its square. "),
+    "means": ("rates", "Give rates, which are 1 / mean. "),
+    "scale": ("mean", "Give the mean, which is not the scale. "),
+    "sigma": ("scv", "Give mean and scv of the time itself, not of its logarithm. "),
+}
 
 
-def suggestion(word: object, known: Collection[str]) -> str:
+def suggestion(word: object, known: Collection[str], likeness: float = 0.5) -> str:
     """Return "Did you mean ...? " for the nearest known word, or nothing if none is near."""
-    folded = {name.casefold(): name for name in known}
-    near = get_close_matches(str(word)[:100].strip().casefold(), folded, n=1, cutoff=0.5)
+    folded, given = {name.casefold(): name for name in known}, str(word)[:100].strip().casefold()
+    if given not in folded and _OTHER_WORDS.get(given) in folded:
+        given = _OTHER_WORDS[given]
+    near = get_close_matches(given, folded, n=1, cutoff=likeness)
     return f"Did you mean {folded[near[0]]!r}? " if near else ""
 
 
@@ -37,8 +63,10 @@ def check_keys(
     table, known = as_table(value, where), [*required, *optional]
     for key in table:
         if key not in known:
-            word, unused = _OTHER_WORDS.get(key, key), [name for name in known if name not in table]
-            hint = suggestion(word, unused) or suggestion(word, known)
+            unused = [name for name in known if name not in table]
+            hint = suggestion(key, unused) or suggestion(key, known, 0.75)
+            if key in _OTHER_NUMBERS and _OTHER_NUMBERS[key][0] in known:
+                hint = _OTHER_NUMBERS[key][1]
             if key in SETTINGS:
                 hint = "That key belongs at the top of the file, above every table. "
             raise ModelError(

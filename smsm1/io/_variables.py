@@ -63,6 +63,13 @@ def _in_struct(variables: Mapping[str, Any]) -> Iterator[tuple[str, Table]]:
     arrays = {key: value for key, value in variables.items() if _is_numeric(value)}
     for vector, matrix in _VECTOR_AND_MATRIX:
         if table := _in_cell([arrays.get(vector), arrays.get(matrix)], renewal=True):
+            # An output column of its own makes it an ME, whatever its row is called.
+            if (
+                matrix == "T"
+                and "h" in arrays
+                and max(_shape(arrays["h"])) == arrays[vector].size > 1
+            ):
+                table = {"kind": "me", "v": arrays[vector], "T": arrays["T"], "h": arrays["h"]}
             yield matrix, table
     for kind, keys, extra in (("me", "vT", "h"), ("mrpme", "VTH", "D")):
         if set(keys) <= set(arrays):

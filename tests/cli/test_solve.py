@@ -143,3 +143,11 @@ def test_the_examples_solve_without_a_warning(name):
 def test_plot(tmp_path):
     assert run("-", "--plot", tmp_path / "wait.svg").exit_code == 0
     assert "Waiting time" in (tmp_path / "wait.svg").read_text()
+
+
+def test_a_quantile_may_be_given_as_it_is_printed():
+    assert list(results("-", "--quantile", "p50", "P99.9")["waiting"]["quantiles"]) == [
+        "0.5",
+        "0.999",
+    ]
+    assert "a space between them" in run("-", "--quantile", "0.5,0.9").stderr

@@ -216,3 +216,13 @@ def test_the_expanded_size_is_limited(tmp_path, monkeypatch, name):
     monkeypatch.setattr(_archives, "MAX_EXPANDED", 50_000)
     with pytest.raises(sm.TooLargeError, match="expands to"):
         sm.load_process(tmp_path / name)
+
+
+def test_an_output_column_beside_alpha_is_not_ignored(tmp_path):
+    np.savez(tmp_path / "me.npz", alpha=[1, 1], T=[[-1, 0], [0, -2]], h=[0.5, 1])
+    assert sm.load_process(tmp_path / "me.npz").mean() == pytest.approx(0.75)
+
+
+def test_swapped_arguments_are_explained():
+    with pytest.raises(sm.ModelError, match=r"save_process\(process, path\)"):
+        sm.save_process("a.mat", sm.exponential(1))

@@ -55,6 +55,7 @@ def load(tmp_path):
         lambda text: text.replace("1.0", "1.").replace("0.25", ".25"),
         lambda text: text.replace("0.25", "1/4").replace("-3", "−6/2").replace("-1.0", "-2 / 2"),
         lambda text: text.replace("0.25", '"2.5e-1"').replace("[1, 5]", '["1", "10/2"]'),
+        lambda text: text.replace('"mmpp"', "‘mmpp’").replace("0.25", "1e-1/.4"),
         lambda text: text.replace("5]", "5,]").replace("}}", "},}"),
     ],
 )
@@ -97,7 +98,13 @@ def test_a_head_may_end_inside_a_character():
         ('{"a":' * 100_000, "nested more than 40 deep"),
         ("a = " + "[" * 50 + "]" * 50, "nested more than 40 deep"),
         ("time,size\n0.1,3\n", "smsm1 fit"),
-        ("", "none of them"),
+        ("", "it is empty"),
+        ("# only a comment", "none of them"),
+        (TOML.replace("0.25", "20 ms"), "time_unit names the unit"),
+        (TOML.replace("1.0], [", "1.0]\n["), "Write a matrix with commas"),
+        (TOML.replace("# Mes", "% Mes"), "Begin a comment with #"),
+        ("arrivals:\n  kind: mmpp\n", "TOML has key = value"),
+        ('arrivals = { kind = "mmpp",\n rates = [1] }', "stays on one line"),
         (b"\x93NUMPY\x01\x00v\x00{'descr'", "binary data"),
         (TOML.encode("utf-16")[:-1], "not valid utf-16"),
     ],
@@ -113,3 +120,19 @@ def test_a_huge_file_is_refused(tmp_path):
         file.truncate(_syntax.MAX_BYTES + 1)
     with pytest.raises(sm.TooLargeError, match="64 MiB"):
         sm.load(tmp_path / "huge.toml")
+
+
+def test_an_inline_table_may_end_in_a_comma(load):
+    text = """time_unit = 'a,]'
+    arrivals = { kind = "exponential", rate = 2, }
+    service = { kind = "exponential", mean = 0.25, }"""
+    queue = load(text)
+    assert (queue.load, queue.time_unit) == (0.5, "a,]")
+
+
+def test_decimal_commas_that_make_a_valid_list_are_pointed_out(load):
+    text = TOML.replace('"exponential"', '"empirical"').replace("mean = 0.25", "samples = LIST")
+    with pytest.warns(sm.DataWarning, match="Write decimals with a point"):
+        load(text.replace("LIST", "[1,5, 2,25]"))
+    for clear in ("[1,5,2,25]", "[1, 5, 2, 25]"):
+        assert load(text.replace("LIST", clear)).service.mean() == 8.25
