@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from smsm1._display import Rows, html_table, one_line
-from smsm1._errors import ConvergenceError, ModelError, warn
+from smsm1._errors import ConvergenceError, ModelError
 from smsm1._limits import check_memory
 from smsm1._typing import Array, Seed, Values
 from smsm1.distributions._plot import plot_tail
+from smsm1.distributions._statistics import named_statistics
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -217,32 +218,7 @@ class Distribution(ABC):
         >>> exponential(mean=2).marginal.stats("mvsk")
         (2.0, 4.0, 2.0, 6.0)
         """
-        figures = {
-            "m": self.mean,
-            "v": self.var,
-            "s": lambda: self._standardised(3),
-            "k": lambda: self._standardised(4) - 3,
-        }
-        if not (isinstance(moments, str) and moments and set(moments) <= set(figures)):
-            raise ModelError(f'moments is {moments!r:.40}. Give some of the letters "mvsk".')
-        found = tuple(figure() for letter, figure in figures.items() if letter in moments)
-        return found if len(found) > 1 else found[0]
-
-    def _standardised(self, k: int) -> float:
-        """Return E[(X - mean)^k] / std^k."""
-        if not 0 < (std := self.std()) < math.inf:
-            return math.nan
-        if math.isinf(self.moment(k)):
-            return math.inf
-        shift = -self.mean() / std
-        terms = [math.comb(k, j) * self.moment(j) / std**j * shift ** (k - j) for j in range(k + 1)]
-        value, error = math.fsum(terms), 1e-14 * max(map(abs, terms))
-        if error > 1e-6 * max(abs(value), 1.0):
-            warn(
-                f"The {'skewness' if k == 3 else 'kurtosis'} may be off by {error:.0e}: the values "
-                "vary so little that their moments cancel. Describe the shape by quantiles."
-            )
-        return value
+        return named_statistics(self, moments)
 
     def median(self) -> float:
         """Return the median."""

@@ -108,8 +108,15 @@ def plot_density(distribution: Any, ax: "Axes | None", style: dict[str, Any]) ->
         # A probability has no height on a scale of density, so the legend gives it.
         lines = [f"P(X = {a:.4g}) = {p:.3g}" for a, p in zip(places, masses, strict=True)]
         label = "\n".join(lines[:_LISTED] + ["..."] * (len(lines) > _LISTED))
-        dots = {"color": line.get_color(), "clip_on": False, "zorder": 3, "label": label}
-        ax.plot(places, 0 * places, "o", transform=ax.get_xaxis_transform(), **dots)
+        (dots,) = ax.plot(
+            places,
+            0 * places,
+            "o",
+            transform=ax.get_xaxis_transform(),
+            label=label,
+            color=line.get_color(),
+        )
+        dots.set(clip_on=False, zorder=3)
     return finish(ax, "x", "density")
 
 

@@ -6,9 +6,9 @@ from numbers import Real
 import numpy as np
 from scipy.linalg import block_diag
 
-from smsm1._errors import ModelError
+from smsm1._errors import ModelError, warn
 from smsm1._limits import check_memory, check_phases
-from smsm1._typing import Array, MatrixLike
+from smsm1._typing import EPS, Array, MatrixLike
 from smsm1.models import _checks as check
 from smsm1.models._families import as_erlang
 from smsm1.models._kernel import Kernel
@@ -85,6 +85,11 @@ def _thin_kernel(kernel: Kernel, keep: float) -> Kernel:
     if kernel.markovian:
         skip = gth_inverse(drop * D, keep + drop * kernel.V.sum(axis=1))
     else:
+        if keep < 1e-6:
+            warn(
+                "Thinning a process with negative entries subtracts nearly equal rates, so the "
+                f"result is good only to about {EPS / keep:.0e}. Use a Markovian form instead."
+            )
         skip = np.linalg.inv(np.eye(len(D)) - drop * D)
     V, H = skip @ kernel.V, keep * kernel.H + drop * keep * kernel.H @ skip @ D
     T = kernel.T + drop * kernel.H @ V

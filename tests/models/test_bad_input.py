@@ -203,3 +203,9 @@ def test_four_digits_are_accepted_in_any_basis_where_the_density_starts_at_zero(
 )
 def test_ordinary_forms_are_taken(build, mean):
     assert build().mean() == pytest.approx(mean, rel=1e-13)
+
+
+def test_extreme_thinning_of_a_signed_process_says_what_it_loses():
+    with pytest.warns(sm.AccuracyWarning, match="good only to about 2e-07"):
+        thinned = sm.thin(zoo.oscillating(), 1e-9)
+    assert thinned.mean() == pytest.approx(1e9 * zoo.oscillating().mean(), rel=1e-4)
