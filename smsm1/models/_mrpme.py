@@ -74,7 +74,7 @@ class MRPME(RationalProcess):
         except ModelError as error:
             raise type(error)(
                 "The system is not the kernel of a process, which is stable, with an impulse "
-                "response that is never negative and a gain at s = 0 whose columns sum to 1. "
+                "response that is never negative and a steady-state gain whose columns sum to 1. "
                 f"With T = Aᵀ, V = Bᵀ and H = Cᵀ: {error}"
             ) from None
 
