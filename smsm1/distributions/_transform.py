@@ -9,7 +9,7 @@ import numpy as np
 from smsm1._typing import Array
 from smsm1.distributions._continuous import ContinuousDistribution
 from smsm1.distributions._inverted import TOLERANCE, Checked, Source, farthest
-from smsm1.numerics._laplace import ALIASING, LaplaceInverter
+from smsm1.numerics._laplace import LaplaceInverter
 
 # Below this much probability above the atom, the cdf and the density are inverted on their own.
 _HEAD = 1e-3
@@ -68,6 +68,10 @@ class TransformDistribution(Checked[TimeSource], ContinuousDistribution):
     def atom(self) -> float:
         """The probability of exactly zero."""
         return min(max(self._source.atom, 0.0), 1.0)
+
+    @property
+    def _least(self) -> float:
+        return 0.0 if self.atom else self._source.least
 
     def _laplace(self, s: Array) -> Array:
         return 1 - s * self._source.tail_transform(s)
@@ -154,7 +158,7 @@ class TransformDistribution(Checked[TimeSource], ContinuousDistribution):
         values, errors, logs = self._tail(x)
         errors = errors * np.exp(logs)
         if head.any():
-            errors[head] = self._below(x[head])[1] + ALIASING * self._below(17 * x[head])[0]
+            errors[head] = self._below(x[head])[1]
         levels = np.where(head, below, np.maximum(above, np.minimum(values * np.exp(logs), 1.0)))
         self._check("probability at the quantile", x, levels, np.where(jumped, 0.0, errors))
         return x

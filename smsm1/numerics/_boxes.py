@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
 
 from smsm1._typing import Array
-from smsm1.numerics._stacks import real_product
+from smsm1.numerics._stacks import real_combinations
 
 ORDER = 24
 #: By level: the indices of the boxes, and their moments with the axes (box, measure, degree).
@@ -67,21 +67,21 @@ def scalar_integrals(boxes: Boxes, s: Array, level: int) -> Array:
     """Return the integrals by (measure, point), for boxes from ``level`` up and |s| 2^level ≤ 2."""
     terms = np.outer(-math.ldexp(1.0, level) / np.maximum(np.arange(_TAYLOR_TERMS), 1), s)
     terms[0] = 1.0
-    basis = real_product(_TAYLOR, np.cumprod(terms, axis=0))
+    basis = real_combinations(_TAYLOR, np.cumprod(terms, axis=0))
     reach = 100 / s.real.min() if s.real.min() > 1e-290 else np.inf
     near = {l: np.ldexp(index, l) <= reach for l, (index, _) in boxes.items()}
     total: Array = np.zeros(1)
     for l in range(level, max(l for l in boxes if near[l].any()) + 1):
         if l > level:
-            basis = real_product(_LEFT, basis) + np.exp(-math.ldexp(0.5, l) * s) * real_product(
-                _RIGHT, basis
-            )
+            basis = real_combinations(_LEFT, basis) + np.exp(
+                -math.ldexp(0.5, l) * s
+            ) * real_combinations(_RIGHT, basis)
         if l in boxes and near[l].any():
             index, moments = (part[near[l]] for part in boxes[l])
             # A far box times a growing exponential must not become 0 × ∞.
             size = np.abs(moments).max(axis=(1, 2)) + 1e-300
             factors = np.exp(np.log(size)[:, None] - np.outer(np.ldexp(index, l), s))
-            inside = real_product(moments / size[:, None, None], basis)
+            inside = real_combinations(moments / size[:, None, None], basis)
             total = total + (inside * factors[:, None, :]).sum(axis=0)
     return total
 
@@ -92,7 +92,7 @@ def matrix_integrals(boxes: Boxes, A: Array, level: int) -> Array:
     terms[0], step = np.eye(A.shape[-1]), -math.ldexp(1.0, level) * A
     for j in range(1, _TAYLOR_TERMS):
         terms[j] = terms[j - 1] @ step / j
-    basis, E = real_product(_TAYLOR, terms), terms[::-1].sum(axis=0)
+    basis, E = real_combinations(_TAYLOR, terms), terms[::-1].sum(axis=0)
     index = np.empty(0)
     values = np.empty((0, next(iter(boxes.values()))[1].shape[1], *A.shape), A.dtype)
     origin = max((l for l in boxes if boxes[l][0][0] == 0), default=level)
@@ -100,7 +100,7 @@ def matrix_integrals(boxes: Boxes, A: Array, level: int) -> Array:
     while True:
         if l in boxes:
             index = np.append(index, boxes[l][0])
-            values = np.concatenate([values, real_product(boxes[l][1], basis)])
+            values = np.concatenate([values, real_combinations(boxes[l][1], basis)])
         # After 50 squarings an eigenvalue of zero has drifted too far to be of use.
         spent = np.abs(E).max() < 1e-45 or l > level + 50
         if (l >= last and not index.any()) or (spent and l >= origin):
@@ -112,5 +112,5 @@ def matrix_integrals(boxes: Boxes, A: Array, level: int) -> Array:
         index, first = np.unique(index[order] // 2, return_index=True)
         values = np.add.reduceat(values[order], first) if len(first) else values
         if l < last:
-            basis = real_product(_LEFT, basis) + E @ real_product(_RIGHT, basis)
+            basis = real_combinations(_LEFT, basis) + E @ real_combinations(_RIGHT, basis)
         E, l = E @ E, l + 1

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from smsm1._typing import Array
+from smsm1._typing import EPS, Array
 
 
 class Series:
@@ -98,7 +98,11 @@ class Change(Series):
 
 
 def solve_rows(rows: Array, M: Array) -> Array:
-    """Return X with X M = rows, for stacks."""
+    """Return X with X M = rows, for stacks. A singular M fares like one a rounding away."""
     if M.shape[-1] == 1:
         return rows / M
-    return np.linalg.solve(M.mT, rows.mT).mT
+    try:
+        return np.linalg.solve(M.mT, rows.mT).mT
+    except np.linalg.LinAlgError:
+        nudge = 4 * EPS * np.abs(M).max(axis=-1, keepdims=True) * np.eye(M.shape[-1])
+        return np.linalg.solve((M + nudge).mT, rows.mT).mT

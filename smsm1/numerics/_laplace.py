@@ -8,6 +8,7 @@ costs little more than a few points do.
 import math
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,15 +18,25 @@ from smsm1.numerics._kinks import Kinks, window
 from smsm1.numerics._stacks import chunks
 
 # Aliasing is e^-30 of the tilted function, and rounding is amplified by at most e^(30/8).
-_DAMPING = 30.0
+DAMPING = 30.0
 _PERIOD = 8.0
 _TERMS_PER_TIME = 64
 # The error is judged against a second, shorter window.
 _SHARES = (1.0, 0.75)
 _GRAINY_SHARES = (1.0, 0.75, 0.55, 0.4)
 _MANY_KINKS = 400
-#: The share of f(t + P) that is added to f(t), where P is from 8 to 16 times t.
-ALIASING = math.exp(-_DAMPING)
+
+
+class Line(NamedTuple):
+    """Where a series is summed: its period is that of ``octave``, and it is damped over one period.
+
+    ``aliased`` is an error known to be in the tilted function, and ``noise`` in the damped one.
+    """
+
+    octave: int
+    damping: float = DAMPING
+    aliased: float = 0.0
+    noise: float = 0.0
 
 
 class LaplaceInverter:
@@ -92,10 +103,13 @@ class LaplaceInverter:
                 parts.append(self._settle(octave, t[octaves == octave], derivative))
                 advance(parts[-1].shape[1])
         found = np.concatenate(parts, axis=1)[:, np.argsort(np.argsort(octaves, kind="stable"))]
-        values, errors = found.reshape(2, len(t), *self._lines[octave].shape[1:])
+        values, errors = found.reshape(2, len(t), *next(iter(self._lines.values())).shape[1:])
         return values, errors
 
-    def _least_terms(self, octave: int) -> int:
+    def _line(self, octave: int) -> Line:
+        return Line(octave)
+
+    def _least_terms(self, octave: int, line: Line) -> int:
         top = 2.0**octave
         needed = 3 * self._ripple[0] if top / 2 < self._ripple[1] else 0.0
         first, lowest = _TERMS_PER_TIME * self._period, 2 * np.pi / (self._period * top)
@@ -104,16 +118,18 @@ class LaplaceInverter:
             if count:
                 crowding = count / _MANY_KINKS * first * lowest
                 needed = max(needed, -16 * self.abscissa, crowding)
-        wanted = min(max(needed / lowest, first), self._max_terms)
+        wanted = min(max(needed / lowest, first) * 2 ** (line.octave - octave), self._max_terms)
         return 1 << math.ceil(math.log2(wanted))
 
     def _settle(self, octave: int, t: Array, derivative: bool) -> Array:
         """Stack the values and their errors, by (point, function)."""
-        terms, pending = self._least_terms(octave), np.arange(len(t))
+        line = self._line(octave)
+        terms, pending = self._least_terms(octave, line), np.arange(len(t))
+        aliased = line.aliased * (2.0**-octave - self.abscissa) ** derivative
         best = np.empty(0)
         while pending.size:
-            value, change, noise = self._sum(octave, terms, t[pending], derivative)
-            found = np.stack([value, 4 * change + noise])
+            value, change, noise = self._sum(line, terms, t[pending], derivative)
+            found = np.stack([value, 4 * change + noise + aliased])
             if best.size:
                 best[:, pending] = found
             else:
@@ -126,37 +142,45 @@ class LaplaceInverter:
             pending = pending[unsettled & (terms <= self._max_terms)]
         return best
 
-    def _sum(self, octave: int, terms: int, t: Array, derivative: bool) -> tuple[Array, ...]:
-        """Return the sum, how far a shorter window moves it, and its rounding noise."""
-        period = self._period * 2.0**octave
-        k = np.arange(terms)
-        line = self.abscissa + _DAMPING / period
-        s = line + (2j * np.pi / period) * k
+    def _series(self, line: Line, terms: int) -> tuple[Array, Array]:
+        """Return the points s, and the Fourier coefficients by (point, function)."""
+        octave, period = line.octave, self._period * 2.0**line.octave
+        s = self.abscissa + line.damping / period + (2j * np.pi / period) * np.arange(terms)
         known = self._lines.get(octave)
         if known is None:
             known = self._lines[octave] = self._transform(s)
         elif len(known) < terms:
             known = self._lines[octave] = np.concatenate([known, self._transform(s[len(known) :])])
-        series = known[:terms].reshape(terms, -1) * (2 / period) * (s[:, None] if derivative else 1)
+        series = known[:terms].reshape(terms, -1) * (2 / period)
         series[0] /= 2
-        weighted = series[:, None, :] * _windows(terms, self._shares)
-        growth = np.exp(_DAMPING * t / period)[:, None]
-        sums = _fourier_sums(weighted, t / period) * growth[:, None]
-        noise = growth * 2 * EPS * np.abs(weighted[:, 0]).sum(axis=0)
+        return s, series
+
+    def _sum(self, line: Line, terms: int, t: Array, derivative: bool) -> tuple[Array, ...]:
+        """Return the sum, how far a shorter window moves it, and its rounding noise."""
+        period = self._period * 2.0**line.octave
+        s, series = self._series(line, terms)
+        series *= s[:, None] if derivative else 1
+        weighted = series[:, None, :] * windows(terms, self._shares)
+        growth = np.exp(line.damping * t / period)[:, None]
+        sums = fourier_sums(weighted, t / period) * growth[:, None]
+        noise = 2 * EPS * np.abs(weighted[:, 0]).sum(axis=0)
+        noise = growth * (noise + line.noise * abs(s[terms // 16]) ** derivative)
         frequency = 2 * np.pi * terms / period
         if self._kinks is not None and frequency > -8 * self.abscissa:
             tilt = np.exp(np.minimum(-self.abscissa * t, 700))
             for i, share in enumerate(self._shares):
-                sums[:, i, 0] += tilt * self._kinks.missed(t, share * frequency, line, derivative)
+                missed = self._kinks.missed(t, share * frequency, s[0].real, derivative)
+                sums[:, i, 0] += tilt * missed
         return sums[:, 0], np.ptp(sums, axis=1), noise
 
 
 @cache
-def _windows(terms: int, shares: tuple[float, ...]) -> Array:
+def windows(terms: int, shares: tuple[float, ...]) -> Array:
+    """Return the weights by (term, share, 1), for windows that end at shares of the terms."""
     return window(np.arange(terms)[:, None, None] / terms / np.array(shares)[:, None])
 
 
-def _fourier_sums(coefficients: Array, turns: Array) -> Array:
+def fourier_sums(coefficients: Array, turns: Array) -> Array:
     """Return Re Σ_k c_k e^{2πi k turns}, splitting k so that few exponentials are needed."""
     inner = 1 << (len(coefficients).bit_length() // 2)
     blocks = coefficients.reshape(-1, inner, coefficients[0].size).transpose(1, 0, 2)

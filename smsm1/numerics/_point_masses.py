@@ -74,13 +74,19 @@ class PointMasses:
             terms, factor = terms * offset, factor * (-2j * np.pi * k / (size * j))
         return total
 
-    def matrix_transform(self, A: Array) -> Array:
-        """Return Σ w e^{-Ax} for a stack."""
-        level = min(_boxes.finest_level(norms(A).max()), self._widest)
+    def matrix_remainders(self, A: Array, count: int) -> Array:
+        """Stack Σ w e^{-Ax} and its remainders: the first block row at a bordered matrix."""
+        m, step = A.shape[-1], self.weights @ self.x / max(count - 1, 1)
+        bordered = np.empty((len(A), count * m, count * m), A.dtype)
+        bordered[:] = np.eye(count * m, k=m) / -step
+        bordered[:, :m, :m] = A
+        level = min(_boxes.finest_level(norms(bordered).max()), self._widest)
         x, weights = self._rule(level)
         order = np.argsort(x)
-        boxes = {level: _boxes.box_moments(x[order], weights[order, None], level)}
-        cells = (3 * ORDER + len(boxes[level][0])) * A[0].size
-        return np.concatenate(
-            [_boxes.matrix_integrals(boxes, A[p], level)[0] for p in chunks(len(A), cells, 2**20)]
-        )
+        index, moments = _boxes.box_moments(x[order], weights[order, None], level)
+        row = np.zeros_like(bordered[:, :m])
+        for some in chunks(len(index), bordered[0].size, 2**22):
+            boxes = {level: (index[some], moments[some])}
+            for part in chunks(len(A), (3 * ORDER + len(index[some])) * bordered[0].size, 2**20):
+                row[part] += _boxes.matrix_integrals(boxes, bordered[part], level)[0, :, :m]
+        return np.stack([row[:, :, j * m : (j + 1) * m] * step**j for j in range(count)])

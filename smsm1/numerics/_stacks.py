@@ -12,6 +12,7 @@ _CONDITION = 300.0
 _TAYLOR = np.array([[1 / math.factorial(4 * i + j) for j in range(5)] for i in range(5)])
 _TAYLOR[:-1, -1] = 0.0
 _REACH = 1.55
+_TERMS = 19
 
 
 def chunks(count: int, cells_each: float, cells: int = 2**18) -> Iterator[slice]:
@@ -25,7 +26,7 @@ def norms(A: Array) -> Array:
     return np.abs(A).sum(axis=-1).max(axis=-1)
 
 
-def real_product(matrix: Array, values: Array) -> Array:
+def real_combinations(matrix: Array, values: Array) -> Array:
     """Apply a real matrix along the first axis of real or complex values, in real arithmetic."""
     flat = np.ascontiguousarray(values).reshape(len(values), -1).view(float)
     product = matrix.reshape(-1, len(values)) @ flat
@@ -45,7 +46,7 @@ def exponentials(A: Array) -> Array:
     np.multiply(A, np.ldexp(1.0, -squarings)[:, None, None], out=powers[0])
     for j in range(3):
         np.matmul(powers[0], powers[j], out=powers[j + 1])
-    groups = real_product(_TAYLOR[:, 1:], powers)
+    groups = real_combinations(_TAYLOR[:, 1:], powers)
     groups.reshape(-1, len(A), m * m)[:, :, :: m + 1] += _TAYLOR[:, :1, None]
     E, *lower = groups[::-1]
     for group in lower:
@@ -57,6 +58,25 @@ def exponentials(A: Array) -> Array:
         else:
             E[more] = E[more] @ E[more]
     return E
+
+
+def exponential_integrals(A: Array, count: int) -> Array:
+    """Stack φ_j(A) = Σ_n A^n / (n + j)! for j below ``count``, by scaling and doubling.
+
+    The doubling is 2^j φ_j(2A) = φ_0(A) φ_j(A) + Σ_{0<i≤j} φ_i(A) / (j - i)!.
+    """
+    halvings = max(int(np.frexp(norms(A).max())[1]), 0)
+    powers = np.empty((_TERMS, *A.shape), A.dtype)
+    powers[0], powers[1] = np.eye(A.shape[-1]), A * 0.5**halvings
+    for n in range(2, _TERMS):
+        np.matmul(powers[n - 1], powers[1], out=powers[n])
+    j = np.arange(count)
+    inverse_factorials = np.cumprod(1 / np.maximum(np.arange(count + _TERMS), 1))
+    phi = real_combinations(inverse_factorials[j[:, None] + np.arange(_TERMS)], powers)
+    lower = np.tril(inverse_factorials[np.abs(j[:, None] - j)]) * (j > 0)
+    for _ in range(halvings):
+        phi = (phi[0] @ phi + real_combinations(lower, phi)) * 0.5 ** j[:, None, None, None]
+    return phi
 
 
 def through_eigenvalues(

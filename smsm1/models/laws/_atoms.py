@@ -1,6 +1,6 @@
 """Laws that take finitely many values: fixed times and measured samples."""
 
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
@@ -9,7 +9,10 @@ from smsm1._typing import Array
 from smsm1.distributions._base import finite_moment
 from smsm1.models.laws._law import Law
 from smsm1.numerics._point_masses import PointMasses
-from smsm1.numerics._stacks import exponentials, through_eigenvalues
+from smsm1.numerics._stacks import exponential_integrals, exponentials
+
+# Up to this many values, a function of a matrix is summed value by value.
+_FEW = 3
 
 
 class Atoms(Law):
@@ -69,13 +72,25 @@ class Atoms(Law):
     def _matrix(self, A: Array) -> Array:
         if len(self._values) == 1:
             return exponentials(-self._values[0] * A)
-        if len(self._values) <= 3:
+        if len(self._values) <= _FEW:
             pairs = zip(self._values, self._weights, strict=True)
             return np.sum([weight * exponentials(-value * A) for value, weight in pairs], axis=0)
-        masses = self._weighted[0]
-        return through_eigenvalues(
-            lambda s: masses.transform(s)[None], lambda B: masses.matrix_transform(B)[None], A
-        )[0]
+        return super()._matrix(A)
+
+    def _matrix_remainders(self, A: Array, count: int = 3) -> Array:
+        if len(self._values) <= _FEW and A.shape[-1] > 1:
+            return self._by_products(A, count)
+        return super()._matrix_remainders(A, count)
+
+    def _by_products(self, A: Array, count: int) -> Array:
+        if len(self._values) > _FEW:
+            return self._weighted[0].matrix_remainders(A, count)
+        powers = np.arange(count)[:, None, None, None]
+        terms = (
+            weight * value**powers * exponential_integrals(-value * A, count)
+            for value, weight in zip(self._values, self._weights, strict=True)
+        )
+        return reduce(np.add, terms)
 
     def _breaks(self, orders: int) -> tuple[Array, Array]:
         return self._values, self._weights[:, None] * np.eye(1, orders)

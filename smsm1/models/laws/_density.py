@@ -16,7 +16,6 @@ from smsm1.models.laws._atoms import Atoms
 from smsm1.models.laws._law import Law
 from smsm1.numerics._elementary import exponential_remainders
 from smsm1.numerics._panels import Panels, fit_density
-from smsm1.numerics._stacks import through_eigenvalues
 
 _OCTAVES = 150
 
@@ -158,8 +157,7 @@ class Density(Law):
         values[0] += self._atom
         return values
 
-    def _by_panels(self, A: Array, count: int) -> Array:
-        """Return the first ``count`` remainders at any stack, defective matrices included."""
+    def _by_products(self, A: Array, count: int) -> Array:
         panels = {1: self._bulk, 3: self._three_tails}.get(count) or self._tails(count)
         scales = self._unit ** np.arange(count)[:, None, None, None]
         values = panels.matrix_transform(A * self._unit) * scales
@@ -168,16 +166,6 @@ class Density(Law):
             values = self._shifted(values, fixed, np.matmul)
         values[0] += self._atom * np.eye(A.shape[-1])
         return values
-
-    def _matrix(self, A: Array) -> Array:
-        return through_eigenvalues(
-            lambda s: self._transform(s)[None], lambda B: self._by_panels(B, 1), A
-        )[0]
-
-    def _matrix_remainders(self, A: Array, count: int = 3) -> Array:
-        if count > 3:
-            return self._by_panels(A, count)
-        return through_eigenvalues(self._remainders, lambda B: self._by_panels(B, 3), A)[:count]
 
     def _split(self, share: float) -> Callable[[float, float], Law] | None:
         tails = self._three_tails

@@ -13,7 +13,7 @@ from smsm1._typing import Array, MatrixLike, Values
 from smsm1.distributions._continuous import ContinuousDistribution
 from smsm1.models._process import Process
 from smsm1.models._recipe import Recipe
-from smsm1.numerics._stacks import chunks, norms
+from smsm1.numerics._stacks import chunks, norms, through_eigenvalues
 
 
 class Law(Process):
@@ -42,9 +42,11 @@ class Law(Process):
     def _remainders(self, s: Array) -> Array:
         """Stack h, t and u."""
 
-    @abstractmethod
     def _matrix(self, A: Array) -> Array:
         """Return h(A) for a stack of moderate size."""
+        return through_eigenvalues(
+            lambda s: self._transform(s)[None], lambda B: self._by_products(B, 1), A
+        )[0]
 
     @abstractmethod
     def _distribution(self, name: str, x: Array) -> Array:
@@ -71,18 +73,17 @@ class Law(Process):
         return result.reshape(A.shape)
 
     def _matrix_remainders(self, A: Array, count: int = 3) -> Array:
-        """Stack h(A), t(A), u(A) and so on: the first block row of h at a bordered matrix.
+        """Stack h(A), t(A), u(A) and so on. Each is (E[X^j] / j! - the one before) / A."""
+        if count > 3:
+            return self._by_products(A, count)
+        return through_eigenvalues(self._remainders, lambda B: self._by_products(B, 3), A)[:count]
 
-        Each is (E[X^j] / j! - the one before) / A, for j from 0.
+    @abstractmethod
+    def _by_products(self, A: Array, count: int) -> Array:
+        """Return the remainders without eigenvectors, for any stack.
+
+        Where -A has no negative entry off its diagonal, tiny entries keep their relative accuracy.
         """
-        m, step = A.shape[-1], self.mean() / max(count - 1, 1)
-        if m == 1 and count <= 3:
-            return self._remainders(A.ravel())[:count, :, None, None]
-        bordered = np.empty((len(A), count * m, count * m), A.dtype)
-        bordered[:] = np.eye(count * m, k=m) / -step
-        bordered[:, :m, :m] = A
-        row = self._matrix_transform(bordered)[:, :m]
-        return np.stack([row[:, :, j * m : (j + 1) * m] * step**j for j in range(count)])
 
     def _split(self, share: float) -> "Callable[[float, float], Law] | None":
         """Part a heavy tail into a light bulk and a far end with about this ``share`` of the mean.
@@ -186,6 +187,10 @@ class Marginal(ContinuousDistribution):
 
     def _moment(self, k: int) -> float:
         return self._law._moment(k)
+
+    def var(self) -> float:
+        """Return the variance."""
+        return self._law.var()
 
     def _laplace(self, s: Array) -> Array:
         self._law._check_resolved(-s.real.min())

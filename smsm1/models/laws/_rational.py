@@ -14,6 +14,11 @@ from smsm1.numerics._stacks import chunks
 _ONE_SOLVE = 2000
 
 
+def _inverse(M: Array) -> Array:
+    """Invert by the transpose. Dominant rows then need no pivoting, which blurs tiny entries."""
+    return np.linalg.inv(M.mT).mT
+
+
 class RationalLaw(Law):
     """The times of a rational process with one state: h(s) = atom + v (sI - T)⁻¹ h."""
 
@@ -97,13 +102,16 @@ class RationalLaw(Law):
             flat = rows.reshape(len(v), -1)
             for j, span in enumerate(self._sources):
                 if j == 0 or T[j, j] != T[j - 1, j - 1]:
-                    inverse = np.linalg.inv(A[part] - T[j, j] * identity)
+                    inverse = _inverse(A[part] - T[j, j] * identity)
                 rows[j] = (T[span, j] @ flat[span]).reshape(inverse.shape) @ inverse
                 if v[j]:
                     rows[j] += v[j] * inverse
             result[:, part] = (columns[:, :count].T @ flat).reshape(count, *inverse.shape)
         result[0] += self._atom * identity
         return result if np.iscomplexobj(A) else result.real
+
+    def _by_products(self, A: Array, count: int) -> Array:
+        return self._matrix_remainders(A, count)
 
     def _in_one_solve(self, A: Array, columns: Array, identity: Array) -> Array:
         """Invert I ⊗ A - T ⊗ I whole, which for a small one takes fewer calls."""
@@ -112,7 +120,7 @@ class RationalLaw(Law):
         whole = np.eye(n)[:, None, :, None] * A[:, None, :, None] - (
             T[:, None, :, None] * identity[:, None]
         )
-        inverse = np.linalg.inv(whole.reshape(-1, n * m, n * m)).reshape(whole.shape)
+        inverse = _inverse(whole.reshape(-1, n * m, n * m)).reshape(whole.shape)
         result = np.einsum("i,piajb,jc->cpab", v, inverse, columns)
         result[0] += self._atom * identity
         return result if np.iscomplexobj(A) else result.real

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from smsm1._typing import Array
 from smsm1.numerics._jets import Series
-from smsm1.numerics._stacks import real_product
 from smsm1.solvers.bmapg1._problem import Problem
 
 
@@ -27,14 +27,18 @@ class Batches(NamedTuple):
 
 def batches(problem: Problem, z: Series) -> Batches:
     """Evaluate the polynomials of the batch sizes, in time linear in the largest."""
-    m, sizes = problem.phases, problem.sizes
+    sizes = problem.sizes
     powers = z.powers(int(sizes[-1]))
-    sums = np.cumsum(powers.parts.reshape(-1, sizes[-1]), axis=1).T[sizes - 1]
-    flat = real_product(problem.blocks.reshape(len(sizes), -1).T, sums)
-    matrix = np.ascontiguousarray(flat.T).reshape(*z.parts.shape[:2], m, m)
-    whole = type(z)(matrix)
-    column = whole.map(lambda x: x.sum(axis=-1, keepdims=True))
-    return Batches(whole, problem.pi[None] @ whole, column, powers @ problem.customers_beyond)
+    sums = np.cumsum(powers.parts.reshape(-1, sizes[-1]), axis=1)[:, sizes - 1]
+
+    def weighted(blocks: Array) -> Series:
+        flat = sums @ blocks.reshape(len(sizes), -1)
+        return type(z)(flat.reshape(*z.parts.shape[:2], *blocks.shape[1:]))
+
+    blocks = problem.blocks
+    terms = blocks, problem.pi[None] @ blocks, blocks.sum(axis=2, keepdims=True)
+    matrix, row, column = map(weighted, terms)
+    return Batches(matrix, row, column, powers @ problem.customers_beyond)
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,8 @@ class Boundary:
 
     def _solve(self, M: Series, column: Series, *equations: tuple[Series, Series]) -> Series:
         """Return a row X for each pair (R, r), with X M = R and X ``column`` = r."""
-        j = self.problem.pi.argmax()
+        # Rounding lands on the phase whose equation is replaced, so take the busiest.
+        j = (self.busy.parts[0, 0] if isinstance(self.busy, Series) else self.busy)[0].argmax()
         scale = self.problem.rate + np.abs(M.parts[0, :, j, j, None])
         M.parts[..., j] = scale * column.parts[..., 0]
         for R, r in equations:
@@ -56,7 +61,10 @@ class Boundary:
         return type(M)(np.concatenate([R.parts for R, _ in equations], axis=-2)).over(M)
 
     def _workload(self, s: Any, t: Series, terms: Batches, *equations: Any) -> Series:
-        M = self.problem.generator + (np.eye(self.problem.phases) - t * terms.matrix) * s
+        # M = D + s (I - t D̃), in few passes over the stack: they cost as much as solving does.
+        M, diagonal = terms.matrix * (t * -s), np.arange(self.problem.phases)
+        M.parts[0] += self.problem.generator
+        M.parts[..., diagonal, diagonal] += (t * 0.0 + s).parts[..., 0]
         return self._solve(M, 1 - t * terms.column, *equations)
 
     def workload_tail(self, s: Any, t: Series, u: Series, terms: Batches) -> Series:
@@ -70,7 +78,10 @@ class Boundary:
     def workload_above_zero(self, s: Any, t: Series, terms: Batches) -> Series:
         """Return E[e^{-sV}; V > 0, phase]."""
         flow = t * (self.idle @ terms.matrix)
-        R = flow * s - self.idle @ self.problem.generator
+        # As πD = 0, either row gives idle D. The smaller one cancels less.
+        D = self.problem.generator
+        by_busy = self.busy @ np.abs(D) < self.idle @ np.abs(D)
+        R = flow * s + np.where(by_busy, self.busy @ D, -self.idle @ D)
         return self._workload(s, t, terms, (R, t * (self.idle @ terms.column)))
 
     def lengths(self, w: Any, t: Series, u: Series, terms: Batches, *, masses: bool) -> Series:

@@ -18,7 +18,7 @@ from smsm1._progress import progress
 from smsm1._typing import EPS, Array
 from smsm1.numerics._elementary import log1p
 from smsm1.numerics._gth import stationary
-from smsm1.numerics._stacks import norms, real_product
+from smsm1.numerics._stacks import norms, real_combinations
 from smsm1.solvers.bmapg1._problem import Problem, with_zero_row_sums
 
 #: Up to this many phases, the Jacobian is inverted through the eigenvectors of Q.
@@ -28,6 +28,7 @@ POLES = 32
 _KRYLOV = 60
 _CONDITION = 1e6
 _STEPS = 100
+_POLISH_STEPS = 8
 
 _Correction = Callable[[Array], Array]
 
@@ -80,9 +81,37 @@ def first_passage(problem: Problem) -> FirstPassage:
     )
 
 
-def _image(problem: Problem, Q: Array) -> Array:
+def polished(problem: Problem, passage: FirstPassage) -> tuple[FirstPassage, Array]:
+    """Go on until the small entries of Q, which slow phases give, have their digits too.
+
+    Also return the error of each entry of g: how far the last step, or a rounding, moves it.
+    """
+    Q, scale, before = passage.Q, problem.batch_rates.max(), np.inf
+    correct = _quick_correction(problem, Q) or _by_gmres(problem, Q, _image(problem, Q))
+
+    def moved(change: Array) -> Array:
+        return with_zero_row_sums(np.maximum(Q + change, problem.D0))
+
+    for _ in range(_POLISH_STEPS):
+        image = _image(problem, Q, entrywise=True)
+        change = correct(image - Q)
+        g = stationary(Q)
+        error = np.abs(stationary(moved(change)) - g)
+        size = (error / (g + EPS * problem.pi + 1e-300)).max()
+        if not 16 * EPS < size < before / 2:
+            break
+        Q, before = moved(change), size
+    uneven = 1 + np.sin(np.arange(Q.size) ** 2.0).reshape(Q.shape) / 2
+    rounding = correct(with_zero_row_sums(EPS * (Q - problem.D0) * uneven))
+    error += np.abs(stationary(moved(1e3 * rounding)) - g) / 1e3
+    misfit, size = norms(image - Q) / scale, norms(change) / scale
+    return FirstPassage(Q, g, misfit, size, passage.iterations), error
+
+
+def _image(problem: Problem, Q: Array, *, entrywise: bool = False) -> Array:
     """Return F(Q)."""
-    G = problem.service._matrix_transform(-Q)
+    service = problem.service
+    G = service._by_products(-Q[None], 1)[0, 0] if entrywise else service._matrix_transform(-Q)
     return with_zero_row_sums(problem.D_of_matrix(G / G.sum(axis=1, keepdims=True)))
 
 
@@ -137,8 +166,8 @@ def _by_resolvents(problem: Problem, Q: Array) -> _Correction | None:
     def correct(residual: Array) -> Array:
         columns = (residual @ U).T.copy()
         for j in range(m - 1):
-            earlier = real_product(wide, (right[:, :j, j] @ columns[:j]).ravel())
-            own = real_product(left.reshape(POLES, -1).T, right[:, j, j]).reshape(m, m)
+            earlier = real_combinations(wide, (right[:, :j, j] @ columns[:j]).ravel())
+            own = real_combinations(left.reshape(POLES, -1).T, right[:, j, j]).reshape(m, m)
             columns[j] = np.linalg.solve(np.eye(m) - own, columns[j] + earlier)
         return (columns.T @ U.conj().T).real
 

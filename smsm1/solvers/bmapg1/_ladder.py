@@ -21,20 +21,26 @@ from smsm1.solvers.bmapg1._problem import Problem
 class Ladder:
     """The moments K_n of the ladder heights, and what follows from them."""
 
+    #: Whether the error of an entry is relative to that entry, and not only to its row.
+    entrywise = False
+
     def __init__(self, problem: Problem, passage: FirstPassage) -> None:
         self._problem, self.passage = problem, passage
         self._K = self._heights(2 if math.isfinite(problem.service.moment(2)) else 1)
         #: The probabilities of a busy server by phase. π - (1 - ρ) g would cancel at a low load.
         self.busy = problem.pi @ self._K[0]
 
+    def _remainders(self, moments: Array) -> Array:
+        """Return the service's remainders at -Q, whose rows are known to sum to ``moments``."""
+        row = self._problem.service._matrix_remainders(-self.passage.Q[None], len(moments))[:, 0]
+        # What is missing lies far out in a heavy tail, where the phase has long settled to g.
+        return row + (moments[:, None] - row.sum(axis=2))[:, :, None] * self.passage.g
+
     def _heights(self, count: int) -> Array:
         """Return K_0 to K_{count-1}: Σ D_k times the remainders of h^k at -Q."""
         problem, m = self._problem, self._problem.phases
         moments = problem.service_series(count + 1)
-        row = problem.service._matrix_remainders(-self.passage.Q[None], count + 1)[:, 0]
-        # The row sums are known exactly, which matters where a heavy tail converges slowly.
-        row += (moments[:, None] - row.sum(axis=2))[:, :, None] * self.passage.g
-        row = row.transpose(1, 0, 2).reshape(m, -1)
+        row = self._remainders(moments).transpose(1, 0, 2).reshape(m, -1)
         if problem.sizes[-1] > 1:
             # Remainders of a product are those of a product of block triangular matrices.
             step = np.kron(np.triu(toeplitz(moments)), np.eye(m))
@@ -75,4 +81,4 @@ class Ladder:
         flow = np.abs(w[0] @ self._K[1] + w[1] @ self._K[0])
         effect = np.abs(self._visits @ column)
         # Errors mostly scale with the entries, but one rounding may land on any phase.
-        return float(self.error * flow @ effect + 2 * EPS * flow.sum() * effect.max())
+        return float(self.error * flow @ effect + 16 * EPS * flow.sum() * effect.max())

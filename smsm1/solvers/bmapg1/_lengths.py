@@ -23,6 +23,7 @@ from smsm1.solvers.bmapg1._times import Time
 ANY_TIME, DEPARTURES, ARRIVALS = range(3)
 # Where the tail falls faster than this, a few hundred probabilities are all there are.
 _FAST_DECAY = 0.5
+_FAR_CIRCLE = 3.0
 
 
 class Lengths:
@@ -57,6 +58,22 @@ class Lengths:
         totals = np.column_stack([Y.sum(axis=1), X.sum(axis=1), arriving])
         return np.hstack([totals[:, :1], (1 - totals) / w, Y, X])
 
+    def _similarity(self, log_radius: float) -> Any:
+        """Return the factors u_j / u_i that keep the norm of D(z) near its eigenvalues.
+
+        With nearly regular arrivals the circle lies far out, and a few entries of D(z) dwarf the
+        rest. Solving (cI - D(|z|)) u ∝ e, for a c well past the eigenvalues, evens them out.
+        """
+        problem = self._problem
+        if log_radius * problem.sizes[-1] < _FAR_CIRCLE or problem.phases == 1:
+            return 1.0
+        pace = 2 * (self.state.decay[0] - problem.D0.diagonal().min())
+        step = problem.D(np.exp([log_radius]))[0] / (2 * pace) + np.eye(problem.phases) / 4
+        u = np.ones(problem.phases)
+        for _ in range(problem.phases.bit_length() + 4):
+            u, step = u + step @ u, step @ step
+        return u / u[:, None]
+
     def _anywhere(self, log_z: Array, parted: Parted | None = None) -> Array:
         """Evaluate without cancellation, or evaluate the change that a heavy far end makes."""
         problem, w = self._problem, -np.expm1(log_z)[:, None, None]
@@ -70,7 +87,8 @@ class Lengths:
             t, u = map(Change, np.stack([law._matrix_remainders(A)[1:] for law in laws], axis=1))
             terms = type(terms)(*(Change([term.parts[0], 0 * term.parts[0]]) for term in terms))
         else:
-            t, u = map(Series, problem.service._matrix_remainders(A)[1:, None])
+            similar = self._similarity(log_z.real.max())
+            t, u = map(Series, problem.service._matrix_remainders(A * similar)[1:, None] / similar)
         rows = boundary.lengths(w, t, u, terms, masses=True)
         Y, X = rows.parts[-1, :, 1], rows.parts[-1, :, 2]
         totals = tails(problem, rows.map(lambda x: x[..., :1, :]), terms)

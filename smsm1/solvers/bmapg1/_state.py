@@ -93,13 +93,18 @@ class State:
         return Parted(light, far, Boundary(self.problem, idle, busy, mean))
 
     def with_offset(
-        self, inverter: Inverter, *, unit: float = 1.0, change: bool = False
+        self, inverter: Inverter, *, unit: float = 1.0, change: bool = False, seen: float = 1.0
     ) -> Inverter:
-        """Allow for the error of ``busy`` or of its ``change``; ``unit`` is the time in a step."""
+        """Allow for the error of ``busy`` or of its ``change``; ``unit`` is the time in a step.
+
+        ``seen`` is the chance that the observer finds the server busy.
+        """
         if self.problem.phases == 1:
             return inverter
         slowest = np.sort(np.abs(np.linalg.eigvals(self.problem.generator).real))[1]
         size = 4 * self.busy_error * (_FAR_SHARE / _MAGNIFIED if change else 1.0)
+        if self.ladder and self.ladder.entrywise:
+            size *= min(seen / self.problem.load, 1.0)
         return WithOffset(inverter, size, slowest * unit)
 
     @cached_property

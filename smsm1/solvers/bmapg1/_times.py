@@ -15,9 +15,10 @@ from smsm1._typing import EPS, Array
 from smsm1.distributions._base import finite_moment
 from smsm1.distributions._inverted import Refined
 from smsm1.distributions._transform import TimeSource
+from smsm1.numerics._guarded import GuardedInverter
 from smsm1.numerics._jets import Change, Series
 from smsm1.numerics._kinks import Kinks
-from smsm1.numerics._laplace import ALIASING, LaplaceInverter
+from smsm1.numerics._laplace import LaplaceInverter
 from smsm1.numerics._stacks import chunks
 from smsm1.solvers.bmapg1._equations import Batches, Boundary, batches
 from smsm1.solvers.bmapg1._roughness import kinks, ripple
@@ -120,7 +121,7 @@ class Time(TimeSource):
         )
         values = [
             function(s[part, None, None], *remainders[..., part, None, None]).parts[-1, :, 0, 0]
-            for part in chunks(len(s), cells, 2**19)
+            for part in chunks(len(s), cells, 2**18)
         ]
         return np.concatenate(values)
 
@@ -168,7 +169,7 @@ class Time(TimeSource):
         """Invert a cdf if ``sign`` is 1, a tail if it is -1, and a smooth function if it is 0."""
         rough, _, left_out = self._roughness
         many_values = len(self._problem.service._breaks(1)[0]) > 2
-        return LaplaceInverter(
+        return GuardedInverter(
             transform,
             abscissa,
             rtol=1e-10 if len(rough.x) < 10_000 else 1e-8,
@@ -181,7 +182,8 @@ class Time(TimeSource):
 
     @cached_property
     def tail(self) -> Any:
-        direct = self._state.with_offset(self._inverter(self.tail_transform, -self.decay_rate, -1))
+        inverter = self._inverter(self.tail_transform, -self.decay_rate, -1)
+        direct = self._state.with_offset(inverter, seen=self.positive)
         return direct if self.decay_rate else Refined(direct, self._tail_parts)
 
     def _tail_parts(self) -> list:
@@ -202,6 +204,6 @@ class Time(TimeSource):
     def doubt(self, x: Array) -> Array:
         _, start, left_out = self._roughness
         end = len(self._polynomial) * self._problem.service._support[1]
-        doubt = self._state.tail_error(self.decay_rate * x) + 2 * ALIASING
+        doubt = self._state.tail_error(self.decay_rate * x)
         doubt += np.where((x >= start) & (x <= end), left_out, 0.0)
         return np.where((x > _FARTHEST * self.scale) & (self.decay_rate == 0), 1.0, doubt)
