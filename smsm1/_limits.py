@@ -21,6 +21,11 @@ def check_memory(needed: float, what: str, remedy: str, limit: float = MEMORY_LI
     """Refuse work that needs more than ``limit`` bytes."""
     if needed > limit:
         raise TooLargeError(
-            f"{what} needs about {needed / 2**30:.3g} GiB of memory, and the limit is "
-            f"{limit / 2**30:.3g} GiB. {remedy}"
+            f"{what} needs about {_size(needed)} of memory, and the limit is {_size(limit)}. "
+            f"{remedy}"
         )
+
+
+def _size(count: float) -> str:
+    power = min(max(int(count).bit_length() - 1, 0) // 10, 3) if count < 2**60 else 3
+    return f"{float(f'{count / 1024**power:.3g}'):,g} {('bytes', 'KiB', 'MiB', 'GiB')[power]}"

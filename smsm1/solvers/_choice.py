@@ -199,7 +199,10 @@ def _remedy(queue: BaseQueue) -> str:
 
 
 def _accuracy_message(queue: BaseQueue, diagnostics: Diagnostics, asked: str) -> str:
-    if 100 * EPS / (1 - queue.load) > _shortfall(diagnostics) / 100:
+    at_rounding = 100 * EPS / (1 - queue.load) > _shortfall(diagnostics) / 100
+    if at_rounding and queue.load < 0.99:
+        cause = "That is about all that double precision allows; raise rtol."
+    elif at_rounding:
         cause = f"The load is within {1 - queue.load:.1g} of 1, which magnifies every rounding."
     elif asked != "auto":
         cause = "The auto method moves on to a more accurate one where there is one."
