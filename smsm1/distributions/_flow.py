@@ -29,6 +29,8 @@ class Flow(ABC):
     """The function x ↦ v e^{Tx} for a stable T."""
 
     v: Array
+    #: Improves ``tilt`` into the decay rate, if there is a better way than T's eigenvalues.
+    polish: Callable[[float], float] | None = None
 
     @property
     @abstractmethod
@@ -37,8 +39,8 @@ class Flow(ABC):
 
     @property
     @abstractmethod
-    def decay_rate(self) -> float:
-        """The distance from the axis to the rightmost eigenvalue."""
+    def tilt(self) -> float:
+        """The decay rate, to the modest accuracy that choosing a contour needs."""
 
     @abstractmethod
     def integrate(self, row: Array) -> Array:
@@ -64,10 +66,10 @@ class Flow(ABC):
     def laplace(self, h: Array, s: Array) -> Array:
         """Return v (sI - T)⁻¹ h."""
 
-    @property
-    def tilt(self) -> float:
-        """The decay rate, to the modest accuracy that choosing a contour needs."""
-        return self.decay_rate
+    @cached_property
+    def decay_rate(self) -> float:
+        """The distance from the axis to the rightmost eigenvalue."""
+        return self.polish(self.tilt) if self.polish else self.tilt
 
     @cached_property
     def total(self) -> Array:
@@ -130,7 +132,7 @@ class DenseFlow(Flow):
         return scipy.linalg.rsf2csf(*scipy.linalg.schur(self._T))
 
     @cached_property
-    def decay_rate(self) -> float:
+    def tilt(self) -> float:
         return float(-np.linalg.eigvals(self._T).real.max())
 
     def integrate(self, row: Array) -> Array:
@@ -177,6 +179,29 @@ class DenseFlow(Flow):
         return np.where(x * rate <= 1, series, super().head(h, x))
 
 
+class DominantFlow(DenseFlow):
+    """A flow with v ≥ 0 and T ≥ 0 off its diagonal, up to rounding, and a known total u > 0.
+
+    The diagonal dominates each column of diag(u) T. Factoring that needs no exchange of rows,
+    which would let the rounding of a common mode swamp a rare one and spoil the high moments.
+    """
+
+    def __init__(self, v: Array, T: Array, total: Array) -> None:
+        super().__init__(v, T)
+        self.total, self._weights = total, np.maximum(total / total.max(), 1e-150)
+
+    @cached_property
+    def _factors(self) -> tuple[Array, Array]:
+        weighted = np.multiply(self._T, -self._weights[:, None], order="F")
+        return dgetrf(weighted, overwrite_a=True)[:2]
+
+    def integrate(self, row: Array) -> Array:
+        return dgetrs(*self._factors, row, trans=1)[0] * self._weights
+
+    def integrate_column(self, column: Array) -> Array:
+        return dgetrs(*self._factors, column * self._weights)[0]
+
+
 def _evaluate(ladder: Ladder, start: Array, columns: Array, x: Array) -> tuple[Array, Array, Array]:
     parts = [ladder(start, columns, part) for part in _in_chunks(x, len(start))]
     values = np.concatenate([part[0] for part in parts])
@@ -210,7 +235,7 @@ class PositiveFlow(DenseFlow):
         return Ladder(self.subgenerator, self.exits)
 
     @cached_property
-    def decay_rate(self) -> float:
+    def tilt(self) -> float:
         return 1 / perron_root(self._inverse)
 
     def integrate(self, row: Array) -> Array:

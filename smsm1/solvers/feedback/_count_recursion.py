@@ -22,7 +22,7 @@ from smsm1.solvers._measures import trusted_digits
 from smsm1.solvers.feedback._level import Level
 
 _MAX_STATES = 1000
-_TOLERANCE = 1e-8
+TOLERANCE = 1e-8
 
 
 class Recursion(NamedTuple):
@@ -61,13 +61,12 @@ def recursion_of(level: Level, epoch: str) -> Recursion:
 
 def stiffness_error(level: Level) -> float:
     """Return the relative error of a recursion that subtracts the slow mode from the fast."""
-    system = level.system
-    return EPS * (np.abs(system.service.T).max() + np.abs(system.gap.T).max()) / level.flow.tilt
+    return EPS * level.system.fastest_rate / level.flow.tilt
 
 
 def check_stiffness(level: Level) -> None:
     """Warn if such a recursion is about to be used on a stiff model."""
-    if (error := stiffness_error(level)) > _TOLERANCE:
+    if (error := stiffness_error(level)) > TOLERANCE:
         warn(
             f"Trust only {trusted_digits(error)} digits of the queue length's distribution, as the "
             "model is stiff. Its mean at an arbitrary time is as accurate as the mean sojourn."

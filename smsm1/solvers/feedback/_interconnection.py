@@ -31,7 +31,7 @@ def obstacle(queue: BaseQueue) -> str | None:
     """Say why the queue is not a loop of two state-space systems, if it is not."""
     for side, process in (("arrival process", queue.arrivals), ("service time", queue.service)):
         if not isinstance(process, RationalProcess):
-            return f"the {side} is {process._recipe.kind}, which has no rational transform"
+            return f"the {side} is {process._recipe.kind}, a general law and not a rational process"
     return None
 
 
@@ -181,6 +181,11 @@ class Interconnection:
         if self.loop:
             return self.gap.solve(self.service.step(self.pi) @ self.gap.V, left=True)
         return np.outer(self.gap.occupancy, self.service.pi).ravel()
+
+    @cached_property
+    def fastest_rate(self) -> float:
+        """The largest rate of each side, added."""
+        return float(np.abs(self.service.T).max() + np.abs(self.gap.T).max())
 
     @cached_property
     def mass_down(self) -> Array:

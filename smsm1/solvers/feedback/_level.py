@@ -18,6 +18,8 @@ from smsm1.models._dependent import MarkedQueue
 from smsm1.numerics._operators import total
 from smsm1.solvers._measures import ClassSolution, Diagnostics, Measures, Options, trusted_digits
 from smsm1.solvers.feedback._cost import PATIENCE, seconds
+from smsm1.solvers.feedback._decay import checked_decay_rate
+from smsm1.solvers.feedback._far_tail import CheckedTail
 from smsm1.solvers.feedback._interconnection import Interconnection
 
 _Rates = tuple[Array | None, Array | None]
@@ -40,6 +42,10 @@ class Level(Measures):
     diagnostics: Diagnostics
     options: Options
 
+    def __post_init__(self) -> None:
+        if self.system.markovian and self.diagnostics.method != "doubling":
+            self.flow.polish = partial(checked_decay_rate, self.system)
+
     def columns(self, rates: _Rates) -> tuple[Array, Any]:
         """Return H and the atoms d of the level at events with the given rates out of the modes."""
         down, up = rates
@@ -53,7 +59,16 @@ class Level(Measures):
     def _seen_at(self, events: Callable[[Array], _Rates], weights: Array) -> MatrixExponential:
         """Return the level's distribution at events, counted with ``weights`` by state."""
         split = partial(self._by_state, events, weights)
-        return MatrixExponential(self.flow, *self.columns(events(weights)), split)
+        found = MatrixExponential(self.flow, *self.columns(events(weights)), split)
+        if self.diagnostics.method == "doubling":
+            return found
+        exact = partial(self._exactly_seen_at, events, weights)
+        return CheckedTail(found, exact, self.system)
+
+    def _exactly_seen_at(
+        self, events: Callable[[Array], _Rates], weights: Array
+    ) -> MatrixExponential | None:
+        return self.exact._seen_at(events, weights) if self.exact else None
 
     def _by_state(self, events: Callable[[Array], _Rates], weights: Array) -> tuple[Array, Array]:
         n = len(weights)
@@ -111,7 +126,7 @@ class Level(Measures):
         waiting = self._of_share(
             share, what, lambda level: level._seen_at(level.system.arrival_rates, weights)
         )
-        level = self if waiting._flow is self.flow else self.cancellation_free
+        level = self if waiting._flow is self.flow else self.exact or self
         return ClassSolution(waiting, level._seen_at(level.system.departure_rates, weights), share)
 
     def _of_share(
@@ -126,19 +141,23 @@ class Level(Measures):
         )
 
     @cached_property
-    def cancellation_free(self) -> "Level":
-        """The same Markovian loop, solved by doubling."""
+    def exact(self) -> "Level | None":
+        """The same loop solved by doubling, if it is Markovian and that is quick enough."""
         from smsm1.solvers.feedback import _doubling
 
-        return _doubling.solve(self.system.queue, self.options)
-
-    def _good_for(self, error: float, what: str) -> "Level":
-        """Return a level that is accurate for a measure that has this error here, or else warn."""
-        if self.diagnostics.method == "doubling" or error <= 10 * self.options.rtol:
+        if self.diagnostics.method == "doubling":
             return self
         if self.system.markovian and seconds(self.system, "doubling") < PATIENCE:
             with suppress(ConvergenceError, TooLargeError):
-                return self.cancellation_free
+                return _doubling.solve(self.system.queue, self.options)
+        return None
+
+    def _good_for(self, error: float, what: str) -> "Level":
+        """Return a level that is accurate for a measure that has this error here, or else warn."""
+        if error <= 10 * self.options.rtol:
+            return self
+        if self.exact:
+            return self.exact
         if not error <= 100 * self.options.rtol:
             warn(f"Trust only {trusted_digits(error)} digits of {what}. Check it with simulate.")
         return self

@@ -1,5 +1,7 @@
 """Queue lengths: as powers of one matrix where that is small enough, and else term by term."""
 
+from functools import partial
+
 import numpy as np
 
 from smsm1.distributions._discrete import DiscreteDistribution
@@ -18,8 +20,8 @@ from smsm1.solvers.feedback._level import Level
 
 # Up to this many pairs (level mode, gap mode), the recursion is one matrix with known powers.
 _DENSE_PAIRS = 400
-# Stiff Markovian models get that treatment up to this size, as only it avoids cancellation.
-_STIFF_PAIRS = 2500
+# Markovian models get that treatment up to this size if they need it: only it avoids cancellation.
+_EXACT_PAIRS = 2500
 
 
 def queue_length(level: Level, epoch: str) -> DiscreteDistribution:
@@ -27,15 +29,18 @@ def queue_length(level: Level, epoch: str) -> DiscreteDistribution:
     system, recursion = level.system, recursion_of(level, epoch)
     mean = level.sojourn().mean() * system.queue.arrival_rate if epoch == "time" else None
     pairs = len(recursion.start) * max(recursion.gap.H.shape)
-    if pairs <= _STIFF_PAIRS and system.markovian:
-        if isinstance(level.flow, PositiveFlow):
-            return _as_matrix(recursion, mean)
-        if stiffness_error(level) > 1e-10:
-            return _as_matrix(recursion_of(level.cancellation_free, epoch), mean)
+    exact = partial(_exactly, level, epoch, mean)
+    stiff = pairs <= _EXACT_PAIRS and stiffness_error(level) > 1e-10
+    if (pairs <= _DENSE_PAIRS or stiff) and (found := exact()):
+        return found
     if pairs > _DENSE_PAIRS:
-        return IteratedCount(recursion, mean)
+        return IteratedCount(recursion, mean, exact if pairs <= _EXACT_PAIRS else None)
     check_stiffness(level)
     return _as_matrix(recursion, mean)
+
+
+def _exactly(level: Level, epoch: str, mean: float | None) -> MatrixGeometric | None:
+    return _as_matrix(recursion_of(level.exact, epoch), mean) if level.exact else None
 
 
 def _as_matrix(recursion: Recursion, mean: float | None) -> MatrixGeometric:

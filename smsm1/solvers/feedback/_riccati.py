@@ -13,7 +13,7 @@ from typing import Protocol
 import numpy as np
 
 from smsm1._typing import EPS, Array, Matrix
-from smsm1.distributions._flow import DenseFlow
+from smsm1.distributions._flow import DenseFlow, DominantFlow
 from smsm1.numerics._operators import dense
 from smsm1.solvers.feedback._interconnection import Interconnection
 
@@ -69,7 +69,10 @@ class Riccati:
 
     def dense_flow(self, psi: Array) -> DenseFlow:
         """Return the level's density in the service modes."""
-        flow = DenseFlow(self.idle(psi) @ self.system.A_AB, self.K(psi))
+        v, K = self.idle(psi) @ self.system.A_AB, self.K(psi)
+        if self.system.markovian:
+            return DominantFlow(v, K, self.system.time_up)
+        flow = DenseFlow(v, K)
         flow.total = self.system.time_up
         return flow
 

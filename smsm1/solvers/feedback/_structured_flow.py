@@ -77,8 +77,8 @@ class StructuredFlow(Flow):
 
     def integrate(self, row: Array) -> Array:
         x = -self._at_zero.solve_transposed(row)
-        # With mixed signs the Woodbury formula can cancel, which refinement repairs.
-        for _ in range(0 if self._system.markovian else 2):
+        # The Woodbury formula can cancel, or swamp a rare mode, and refinement repairs both.
+        for _ in range(1 if self._system.markovian else 2):
             residual = row + x @ self._system.A_BB + (x @ self._psi) @ self._system.A_AB
             x = x - self._at_zero.solve_transposed(residual)
         return x
@@ -107,7 +107,7 @@ class StructuredFlow(Flow):
     @cached_property
     def tilt(self) -> float:
         if len(self.v) <= _DENSE_ORDER // 4:
-            return self._dense.decay_rate
+            return self._dense.tilt
         from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
         inverse = LinearOperator((len(self.v),) * 2, self.integrate, dtype=float)
@@ -120,10 +120,10 @@ class StructuredFlow(Flow):
             ) from None
         return float((1 / values[0]).real)
 
-    @property
+    @cached_property
     def decay_rate(self) -> float:
         self._check_deep("the decay rate")
-        return self.tilt
+        return super().decay_rate
 
     def _transform(self, row: Array, h: Array, s: Array) -> Array:
         values = np.empty(len(s), complex)
