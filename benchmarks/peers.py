@@ -5,6 +5,7 @@ the sojourn time. The other time is that of the faster of MAPMAP1 and MMAPPH1FCF
 ``bench`` extra, and runs once with the default threads and once with one.
 """
 
+import math
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -47,8 +48,14 @@ def peer_time(queue: sm.Queue, request: tuple, truth: list[float], *, both: bool
 
 
 def moments(name: str, build: Build, bar: float) -> bool:
-    theirs = peer_time(build(), ("stMoms", 2), ours(build))
-    return compare(name, best_time(partial(ours, build)), theirs, bar)
+    mine = theirs = math.inf
+    # Quick models take turns, so that a slow spell of the machine does not fall on one side.
+    for _ in range(3):
+        theirs = min(theirs, peer_time(build(), ("stMoms", 2), ours(build)))
+        mine = min(mine, best_time(partial(ours, build)))
+        if theirs > 0.2:
+            break
+    return compare(name, mine, theirs, bar)
 
 
 def curve() -> bool:
