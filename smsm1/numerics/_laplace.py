@@ -24,7 +24,7 @@ _TERMS_PER_TIME = 64
 # The error is judged against a second, shorter window.
 _SHARES = (1.0, 0.75)
 _GRAINY_SHARES = (1.0, 0.75, 0.55, 0.4)
-_MANY_KINKS = 400
+_MANY_KINKS, _KINK_COST = 400, 75
 
 
 class Line(NamedTuple):
@@ -109,14 +109,16 @@ class LaplaceInverter:
     def _line(self, octave: int) -> Line:
         return Line(octave)
 
-    def _least_terms(self, octave: int, line: Line) -> int:
+    def _least_terms(self, octave: int, line: Line, points: int) -> int:
         top = 2.0**octave
         needed = 3 * self._ripple[0] if top / 2 < self._ripple[1] else 0.0
         first, lowest = _TERMS_PER_TIME * self._period, 2 * np.pi / (self._period * top)
         if self._kinks is not None and self._kinks.x[0] / 2 < top < 1e3 * self._kinks.x[-1]:
             count = int(np.diff(np.searchsorted(self._kinks.x, [top / 1e3, 2 * top]))[0])
             if count:
-                crowding = count / _MANY_KINKS * first * lowest
+                # More terms cost once, and leave fewer kinks within reach of each point.
+                balanced = math.sqrt(_KINK_COST * count * max(points, 16))
+                crowding = min(count / _MANY_KINKS * first, balanced) * lowest
                 needed = max(needed, -16 * self.abscissa, crowding)
         wanted = min(max(needed / lowest, first) * 2 ** (line.octave - octave), self._max_terms)
         return 1 << math.ceil(math.log2(wanted))
@@ -124,7 +126,7 @@ class LaplaceInverter:
     def _settle(self, octave: int, t: Array, derivative: bool) -> Array:
         """Stack the values and their errors, by (point, function)."""
         line = self._line(octave)
-        terms, pending = self._least_terms(octave, line), np.arange(len(t))
+        terms, pending = self._least_terms(octave, line, len(t)), np.arange(len(t))
         aliased = line.aliased * (2.0**-octave - self.abscissa) ** derivative
         best = np.empty(0)
         while pending.size:

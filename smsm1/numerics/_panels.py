@@ -143,3 +143,23 @@ def fit_density(
     used = np.flatnonzero(values[order].max(axis=1) > math.ldexp(1.0, -900))
     order = order[: used[-1] + 1]
     return Panels(levels[order], index[order], values[order][:, None, :])
+
+
+def tail_panels(function: Callable[[Array], Array], start: float, stop: float) -> Panels | None:
+    """Hold a slowly varying function from the end of a panel on, or return None if it is not one.
+
+    It counts as zero before ``start``.
+    """
+    levels, index, at = [math.frexp(start)[1] - 1], [0.0], start
+    while at < stop:
+        level = math.frexp(at)[1] - 4
+        while math.ldexp(at, -level) % 1:
+            level -= 1
+        levels.append(level)
+        index.append(math.ldexp(at, -level))
+        at += math.ldexp(1.0, level)
+    empty = Panels(np.array(levels), np.array(index), np.empty(0))
+    with np.errstate(all="ignore"):
+        values = function(empty.nodes) * (empty.index > 0)[:, None]
+        smooth = np.abs(values @ ANALYSIS[:, -4:]).max(axis=1) < 1e-7 * values.max(axis=1)
+    return empty.like(values[:, None]) if smooth[1:].all() else None

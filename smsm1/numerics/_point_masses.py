@@ -60,7 +60,9 @@ class PointMasses:
 
     def _along_line(self, first: complex, step: float, count: int) -> Array:
         """Sum at equally spaced frequencies by FFT, with a Taylor series about each grid point."""
-        size, middle = 4 << (count - 1).bit_length(), count // 2
+        # A finer grid takes fewer passes over the points, and longer transforms.
+        finer, passes = (4, 14) if len(self.x) > 4 * count else (1, 21)
+        size, middle = finer << (count - 1).bit_length(), count // 2
         near = slice(int(np.searchsorted(self.x * max(first.real, 0.0), 100.0)))
         position = self.x[near] * (step * size / (2 * np.pi))
         cell = np.rint(position)
@@ -68,7 +70,7 @@ class PointMasses:
         offset, bins = position - cell, (cell % size).astype(np.intp)
         k = np.arange(count) - middle
         total, factor = np.zeros(count, complex), np.ones(count, complex)
-        for j in range(1, 15):
+        for j in range(1, passes + 1):
             grid = np.bincount(bins, terms.real, size) + 1j * np.bincount(bins, terms.imag, size)
             total += factor * np.fft.fft(grid)[k]
             terms, factor = terms * offset, factor * (-2j * np.pi * k / (size * j))

@@ -64,11 +64,13 @@ class Density(Law):
     def _panels(self) -> Panels:
         octaves = 0
         if math.isinf(self._support[1]):
-            y = np.ldexp(1.0, np.arange(_OCTAVES + 1))
+            y, endless = np.ldexp(1.0, np.arange(_OCTAVES + 1)), np.full(1, np.inf)
             # The tail is followed very far, because high moments and a negative s magnify it.
             with np.errstate(all="ignore"):
-                matters = y * self._standard("pdf", y) > 1e-200
-            octaves = min(int(np.append(matters[1:], False).argmin()) + 1, _OCTAVES)
+                vanished = np.flatnonzero(~(y * self._standard("pdf", y) > 1e-200)).tolist()
+                # A density also vanishes between two modes that are far apart.
+                ends = (i for i in vanished if i and not self._mass(y[[i]], endless)[0] > 1e-12)
+                octaves = next(ends, _OCTAVES)
         panels = fit_density(lambda y: self._standard("pdf", y), self._mass, octaves)
         total = panels.masses.sum() + self._beyond(panels.end, 0)
         if not abs(total - 1) < 1e-9:

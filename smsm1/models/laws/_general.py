@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,10 @@ from smsm1._errors import ModelError
 from smsm1._typing import Array
 from smsm1.models import _checks as check
 from smsm1.models.laws._density import Density
+from smsm1.numerics._panels import Panels, tail_panels
+
+# How far the logarithm of a density may fall before its rounding shows in the eighth digit.
+_FARTHEST = 2.0**26
 
 
 class General(Density):
@@ -74,6 +78,15 @@ class General(Density):
             values = getattr(self._frozen, name)(self._start + self._stretch * y)
         return values * self._stretch if name == "pdf" else values
 
+    def var(self) -> float:
+        """Return the variance of one time."""
+        if math.isinf(self.moment(2)) or self.mean() ** 2 < 0.99 * self.moment(2):
+            return super().var()
+        # About the mean, a narrow law does not cancel.
+        y, masses = self._panels.nodes, self._panels.masses[:, 0]
+        spread = (masses * (y - (masses * y).sum()) ** 2).sum() + self._beyond(self._panels.end, 2)
+        return float(spread * self._unit**2)
+
     def _mass(self, start: Array, stop: Array) -> Array:
         """Integrate the density where SciPy's cdf is a quadrature: slow, and wrong far out."""
         from scipy import integrate, stats
@@ -85,10 +98,30 @@ class General(Density):
         density = partial(self._standard, "pdf")
         return integrate.tanhsinh(density, start, stop, rtol=1e-12, minlevel=5, maxlevel=7).integral
 
-    def _resolves(self, rate: float) -> bool:
+    @cached_property
+    def _tilted(self) -> Panels | None:
+        """An exponential tail past the fit, without its exponential, if SciPy has its logarithm."""
+        rate = self._abscissa * self._unit
+        if not 0 < rate < math.inf:
+            return None
+
+        def density(y: Array) -> Array:
+            return np.exp(self._standard("logpdf", y) + rate * y) * self._stretch
+
+        return tail_panels(density, self._panels.end, _FARTHEST / rate)
+
+    def _rest(self, s: Array) -> Array:
+        if s.real.min() > -self._abscissa / 2 or self._tilted is None:
+            return super()._rest(s)
+        beyond = self._tilted.transform((s + self._abscissa) * self._unit)[0]
+        return beyond * np.exp(-s * self._support[0])
+
+    def _resolves(self, rate: float, *, rest: bool = False) -> bool:
         end = self._panels.end
         if rate <= 0 or not self._abscissa or (end == 1 and self._support[1] < math.inf):
             return True
+        if rest and rate > self._abscissa / 2 and self._tilted is not None:
+            end = self._tilted.end
         left_out = self._standard("logpdf", np.array([end]))[0] + math.log(end * self._stretch)
         left_out += rate * (self._support[0] + self._unit * end)
         with np.errstate(all="ignore"):
@@ -103,9 +136,11 @@ class General(Density):
         """Return the limit of the slope of -log pdf, from the last octaves where it is finite."""
         y = np.ldexp(1.0, np.arange(60))
         logs = self._standard("logpdf", y)
-        count = int(np.append(np.isfinite(logs), False).argmin())
-        slopes = -np.diff(logs[:count]) / y[: max(count - 1, 0)]
-        if count < 4 or slopes[-1] > 1.02 * slopes[-2]:
+        # The density may vanish between two modes, so only its last stretch counts.
+        stop = np.flatnonzero(np.isfinite(logs)).max(initial=-1) + 1
+        start = np.flatnonzero(~np.isfinite(logs[:stop])).max(initial=-1) + 1
+        slopes = -np.diff(logs[start:stop]) / y[start:stop][:-1]
+        if stop - start < 4 or slopes[-1] > 1.02 * slopes[-2]:
             return math.inf
         # Other factors fade from the slope. A Weibull shape just off 1 changes it at a steady pace.
         earlier, pace = np.diff(slopes[-3:]) / slopes[-1]
@@ -133,6 +168,11 @@ def _parameters(given: Any, shapes: Any, loc: Any, scale: Any) -> tuple[Any, lis
         )
     names = (family.shapes or "").replace(",", " ").split()
     if hasattr(given, "dist"):
+        if np.size(shapes) or loc != 0 or scale != 1:
+            raise ModelError(
+                "A frozen distribution has its own shapes, loc and scale. Give them to SciPy, as "
+                "in General(scipy.stats.gamma(2, loc=1, scale=3))."
+            )
         values = dict(zip([*names, "loc", "scale"], given.args, strict=False)) | given.kwds
         shapes = [values[name] for name in names]
         loc, scale = values.get("loc", 0.0), values.get("scale", 1.0)

@@ -99,12 +99,16 @@ class Law(Process):
         """
         return np.empty(0), np.empty((0, orders))
 
-    def _resolves(self, rate: float) -> bool:
-        """Say whether E[e^{rate X}] is known. A fitted density ends somewhere, and this may not."""
+    def _rest(self, s: Array) -> Array:
+        """Return what h(s) lacks near its abscissa: the share of times whose density underflows."""
+        return np.zeros_like(s)
+
+    def _resolves(self, rate: float, *, rest: bool = False) -> bool:
+        """Say whether E[e^{rate X}] is known from the transform, or from that and its ``rest``."""
         return True
 
-    def _check_resolved(self, rate: float) -> None:
-        if not self._resolves(rate):
+    def _check_resolved(self, rate: float, *, rest: bool = False) -> None:
+        if not self._resolves(rate, rest=rest):
             warn(
                 f"The transform at Re s = {-rate:g} is too small: it depends on times so rare that "
                 "their density underflows. Use an s nearer to 0, or a law with a closed form."
@@ -193,8 +197,8 @@ class Marginal(ContinuousDistribution):
         return self._law.var()
 
     def _laplace(self, s: Array) -> Array:
-        self._law._check_resolved(-s.real.min())
-        return self._law._transform(s)
+        self._law._check_resolved(-s.real.min(), rest=not s.imag.any())
+        return self._law._transform(s) + self._law._rest(s)
 
     def _quantile(self, below: Array, above: Array) -> Array:
         head = below < 0.5

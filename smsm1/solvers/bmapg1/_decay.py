@@ -12,13 +12,20 @@ from smsm1.solvers.bmapg1._problem import Problem
 _OVERFLOW = 600.0
 
 
+def _transforms(problem: Problem, eta: float) -> tuple[float, float]:
+    """Return h(-η) and t(-η), with the times beyond a fitted density."""
+    s = np.array([-eta])
+    with np.errstate(all="ignore"):
+        (h, t, _), rest = problem.service._remainders(s)[:, 0], problem.service._rest(s)[0]
+    return h + rest, t + rest / eta
+
+
 def _excess(problem: Problem, eta: float) -> float:
     """Return log(α / η), for the Perron root α of D(h(-η)). It rises from log ρ.
 
     With l the left Perron vector, α / η = t(-η) l D̃ e / l e, which keeps its digits at a small η.
     """
-    with np.errstate(all="ignore"):
-        h, t, _ = problem.service._remainders(np.array([-eta]))[:, 0]
+    h, t = _transforms(problem, eta)
     if not 0 < h < math.exp(_OVERFLOW / problem.sizes[-1]):
         return _OVERFLOW
     matrix = batches(problem, Series([[[[h]]]])).matrix.parts[0, 0]
@@ -56,5 +63,4 @@ def decay_rates(problem: Problem) -> tuple[float, float, bool]:
     while (value := _excess(problem, high)) < 0 and high < limit * (1 - 1e-12):
         low, below, high = high, value, min(2 * high, (high + limit) / 2)
     eta = _root(problem, (low, below), (high, value)) if value > 0 else high
-    t = problem.service._remainders(np.array([-eta]))[1, 0]
-    return eta, math.log1p(eta * t), value >= 0
+    return eta, math.log1p(eta * _transforms(problem, eta)[1]), value >= 0

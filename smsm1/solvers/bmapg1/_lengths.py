@@ -157,7 +157,7 @@ class Length(CountSource):
 
     @property
     def decay_known(self) -> bool:
-        return self._state.decay_known
+        return self._state.decay_known(of_length=True)
 
     @cached_property
     def _passing(self) -> Array:
@@ -228,4 +228,7 @@ class Length(CountSource):
         return self._moments[k]
 
     def _tail(self, n: Array) -> Array:
-        return self.probabilities(n, "sf") * np.exp(-self.decay_rate * n)
+        found, scale = np.zeros((2, len(n))), np.exp(-self.decay_rate * n)
+        if (live := scale > 0).any():
+            found[:, live] = self.probabilities(n[live], "sf") * scale[live]
+        return found

@@ -66,9 +66,17 @@ class State:
         """The decay rates of the workload and the queue length, and whether they are poles."""
         return decay_rates(self.problem)
 
+    def decay_known(self, *, of_length: bool = False) -> bool:
+        """Say whether the service's transform is known as far out as a decay rate needs it.
+
+        Only the queue length's, where there is no pole, needs it at the very abscissa.
+        """
+        eta, _, pole = self.decay
+        rate = eta if of_length and not pole else eta * (1 - 1e-6)
+        return self.problem.service._resolves(rate, rest=True)
+
     @cached_property
-    def decay_known(self) -> bool:
-        """Whether the service's transform is known as far out as the decay rates need it."""
+    def _deep_tail_known(self) -> bool:
         return self.problem.service._resolves(self.decay[0])
 
     @cached_property
@@ -136,7 +144,7 @@ class State:
     def tail_error(self, depth: Array) -> Array:
         """Return the relative error of a tail at e^-depth that no inversion can see."""
         error = self.busy_error / self.problem.load + self.drift(depth)
-        return error if self.decay_known else error + (depth > _FITTED_DEPTH)
+        return error if self._deep_tail_known else error + (depth > _FITTED_DEPTH)
 
 
 def checked_moment(value: float, error: float, k: int, load: float) -> float:

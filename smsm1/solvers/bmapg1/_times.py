@@ -80,7 +80,7 @@ class Time(TimeSource):
 
     @property
     def decay_known(self) -> bool:
-        return self._state.decay_known
+        return self._state.decay_known()
 
     def moment_and_error(self, k: int) -> tuple[float, float]:
         """Return E[X^k] and its absolute error, given that the service has moment k + 1."""

@@ -46,8 +46,8 @@ def checked_spectrum(
     except Inseparable:
         raise NotApplicableError(
             f"The {method} method does not apply: this queue has repeated or nearly repeated "
-            "eigenvalues, or eigenvectors too close to parallel to tell apart, as long Erlang "
-            "chains and very stiff phases have. Use auto, or method='matrix-analytic'."
+            "eigenvalues, or eigenvectors too close to parallel to tell apart, as mixtures of "
+            "Erlang chains and very stiff phases have. Use auto, or method='matrix-analytic'."
         ) from None
 
 

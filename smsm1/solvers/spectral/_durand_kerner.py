@@ -21,7 +21,7 @@ from smsm1._typing import EPS, Array
 from smsm1.solvers.bmapg1._problem import Problem
 from smsm1.solvers.spectral._characteristic import Characteristic, Stage, into_left_half_plane
 from smsm1.solvers.spectral._continuation import follow
-from smsm1.solvers.spectral._roots import Roots, clusters, polished
+from smsm1.solvers.spectral._roots import Roots, clusters, newton_step, polished
 
 # Relative corrections that end a stage, and the last stage.
 _ROUGH, _FINE = 1e-5, 1e-9
@@ -100,17 +100,20 @@ def _log_phi(matrix: Characteristic, stage: Stage, gamma: Array) -> Array:
 
 
 def _with_null_vectors(matrix: Characteristic, gamma: Array, iterations: int) -> Roots:
-    """Find the null vectors of each cluster of roots together, so that they are independent."""
-    gamma, vectors = gamma.copy(), np.empty((len(gamma), matrix.phases), complex)
-    for members in clusters(gamma):
+    """Find the null vectors of each cluster of roots together, so that they are independent.
+
+    At a lone root, a step of inverse iteration leads to the null vector from any start.
+    """
+    anywhere = np.tile(_directions(matrix.phases), (len(gamma), 1))
+    gamma, vectors = gamma.copy(), newton_step(matrix, Stage(), Roots(gamma, anywhere))[0].vectors
+    for members in (found for found in clusters(gamma) if len(found) > 1):
         centre = gamma[members].mean(keepdims=True)
         moves, columns = scipy.linalg.eig(
             -matrix(centre, Stage())[0], matrix.derivative(centre, Stage())[0]
         )
         nearest = np.argsort(np.abs(moves))[: len(members)]
         vectors[members] = columns[:, nearest].T
-        if len(members) > 1:
-            gamma[members] = centre + moves[nearest]
+        gamma[members] = centre + moves[nearest]
     return polished(matrix, Roots(gamma, vectors, iterations))
 
 

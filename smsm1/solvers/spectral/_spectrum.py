@@ -1,7 +1,7 @@
 """G and the boundary vector g from the roots, with a bound on the error of g."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,23 +9,26 @@ from smsm1._typing import EPS, Array
 from smsm1.solvers.bmapg1._problem import Problem
 from smsm1.solvers.spectral._characteristic import Characteristic, Stage
 from smsm1.solvers.spectral._continuation import Inseparable
-from smsm1.solvers.spectral._roots import Roots, are_distinct
+from smsm1.solvers.spectral._renewal import first_passage_matrix, is_renewal, products_with_g
+from smsm1.solvers.spectral._roots import Roots, are_distinct, newton_step
 
 RootFinder = Callable[[Problem, Characteristic], Roots]
 
-_USELESS = 1e-6
+_ACCURATE, _USELESS = 1e-13, 1e-6
 _BESIDE = -1e-4 + 1e-4j
 
 
 @dataclass(frozen=True)
 class Spectrum:
-    """The diagonal form G = Y diag(z) Y⁻¹, with γ = 0, z = 1 and the column e first.
+    """G with its eigenvalues z and the roots γ, from z = 1 and γ = 0, and its stationary vector g.
 
-    The stationary vector g of G is the first row of Y⁻¹. At a low load it is close to π, and all
-    that matters is the difference, so that is what is computed.
+    At a low load g is close to π, and all that matters is the difference. That is found from its
+    products with the columns of a basis Y, usually the eigenvectors of G.
 
     Attributes
     ----------
+    inverse
+        The matrix Y⁻¹.
     shortfall
         The row π - g.
     defects
@@ -34,7 +37,7 @@ class Spectrum:
 
     gamma: Array
     z: Array
-    Y: Array
+    G: Array
     inverse: Array
     pi: Array
     shortfall: Array
@@ -46,11 +49,6 @@ class Spectrum:
     def g(self) -> Array:
         """The probabilities of the phases while the server idles."""
         return np.clip(self.pi - self.shortfall, 0.0, self.pi > 0)
-
-    @property
-    def G(self) -> Array:
-        """The phase at the end of a busy period, by the phase at its start."""
-        return np.maximum(((self.Y * self.z) @ self.inverse).real, 0.0)
 
     @property
     def error(self) -> float:
@@ -75,7 +73,12 @@ def spectrum_of(problem: Problem, find_roots: RootFinder) -> Spectrum:
     # A wild iterate may overflow. It then fails the tests of convergence, or those below.
     with np.errstate(all="ignore"):
         try:
-            spectrum = _assembled(problem, matrix, find_roots(problem, matrix))
+            roots = find_roots(problem, matrix)
+            spectrum = _assembled(problem, matrix, roots)
+            if not spectrum.error < _ACCURATE and is_renewal(problem):
+                error = 4 * newton_step(matrix, Stage(), roots)[1] + EPS * problem.phases
+                other = _from_roots_alone(problem, spectrum, error)
+                spectrum = spectrum if spectrum.error < other.error else other
         except np.linalg.LinAlgError:
             raise Inseparable from None
     if not spectrum.error < _USELESS:
@@ -100,17 +103,27 @@ def _assembled(problem: Problem, matrix: Characteristic, roots: Roots) -> Spectr
     defects, residual = _defects(matrix, gamma, vectors, shortfall)
     defects = np.append(0.0, defects + 8 * EPS * np.abs(rows * vectors).sum(axis=1))
     defects += np.abs(shortfall @ Y - products) + EPS * np.abs(shortfall) @ np.abs(Y)
+    z, inverse = np.append(1.0, problem.service._transform(-gamma)), inverse * matrix.scale
     return Spectrum(
         np.append(0.0, gamma),
-        np.append(1.0, problem.service._transform(-gamma)),
-        Y / matrix.scale[:, None],
-        inverse * matrix.scale,
+        z,
+        np.maximum(((Y * z / matrix.scale[:, None]) @ inverse).real, 0.0),
+        inverse,
         problem.pi,
         shortfall * matrix.scale,
         defects,
         residual,
         roots.iterations,
     )
+
+
+def _from_roots_alone(problem: Problem, spectrum: Spectrum, error: float) -> Spectrum:
+    """Replace what came from the eigenvectors, given the relative error of the roots."""
+    Y, products, defects = products_with_g(problem, spectrum.gamma[1:], error)
+    inverse = np.linalg.inv(Y)
+    g = (products @ inverse).real
+    G = np.maximum(first_passage_matrix(problem, g), 0.0)
+    return replace(spectrum, G=G, inverse=inverse, shortfall=problem.pi - g, defects=defects)
 
 
 def _defects(

@@ -121,6 +121,25 @@ def test_a_density_alone_is_enough():
     assert [law.moment(k) for k in (1, 2, 3)] == pytest.approx([2 / 3, 8 / 3, math.inf], rel=1e-12)
 
 
+def test_a_density_that_vanishes_between_two_modes():
+    class Rare(stats.rv_continuous):
+        def _pdf(self, x):
+            return 0.99 * stats.uniform.pdf(x) + 0.01 * stats.pareto.pdf(x, 2.5, scale=64)
+
+        def _cdf(self, x):
+            return 0.99 * stats.uniform.cdf(x) + 0.01 * stats.pareto.cdf(x, 2.5, scale=64)
+
+    law = sm.General(Rare(a=0)())
+    exact = [0.99 / 2 + 0.01 * 64 * 5 / 3, 0.33 + 0.01 * 64**2 * 5, math.inf]
+    assert [law.moment(k) for k in (1, 2, 3)] == pytest.approx(exact, rel=1e-11)
+    assert law.marginal.decay_rate == 0
+
+
+def test_a_narrow_law_keeps_its_variance():
+    assert sm.uniform(1e6, 1e6 + 1).marginal.var() == pytest.approx(1 / 12, rel=1e-14)
+    assert sm.General(stats.uniform(1e6, 1)).var() == pytest.approx(1 / 12, rel=1e-12)
+
+
 def test_infinite_moments():
     assert sm.pareto(2, mean=1).moment(2) == sm.pareto(1, scale=1).mean() == math.inf
     assert sm.General(stats.lomax(2)).moment(2) == sm.General(stats.levy()).mean() == math.inf
@@ -155,6 +174,7 @@ def test_many_samples_along_a_line():
         (lambda: sm.General(stats.poisson(3)), "empirical"),
         (lambda: sm.General(stats.gamma(-1)), "shapes"),
         (lambda: sm.General(stats.gamma), "shape parameters"),
+        (lambda: sm.General(stats.expon(), scale=2), "its own"),
         (lambda: sm.General("describe"), "continuous SciPy"),
         (lambda: sm.lognormal(1, 1).laplace(-0.1), "diverges"),
         (lambda: sm.gamma(2, 1).laplace_matrix([[-3, 3], [1, -1]]), "diverges"),

@@ -176,14 +176,22 @@ def test_what_lies_beyond_a_fitted_density_warns():
     assert under_poisson(0.1, law).queue_length.decay_rate == pytest.approx(np.log(10), rel=1e-12)
     rare = under_poisson(1e-3, law)
     assert rare.waiting.sf(30) == pytest.approx(1e-3 * np.exp(-29.97), rel=1e-10, abs=0)
+    assert law.laplace(-0.999) == pytest.approx(1000, rel=1e-11)
+    assert rare.queue_length.decay_rate == pytest.approx(np.log(1000), rel=1e-11)
     for beyond in (
-        lambda: law.laplace(-0.999),
+        lambda: law.laplace(-1 + 1e-9),
+        lambda: law.laplace(-0.999 + 0.01j),
         lambda: law.laplace_matrix([[-0.999, 1], [0, 1]]),
-        lambda: rare.queue_length.decay_rate,
         lambda: rare.waiting.logsf(3000),
     ):
         with pytest.warns(sm.AccuracyWarning):
             beyond()
+
+
+def test_without_a_pole_a_wait_decays_as_the_service_does():
+    assert under_poisson(0.1, sm.General(stats.invgauss(0.5))).waiting.decay_rate == pytest.approx(
+        2
+    )
 
 
 def test_far_light_tail_on_a_log_scale():

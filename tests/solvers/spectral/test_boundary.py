@@ -86,7 +86,8 @@ def test_every_root_of_random_models_with_batches_to_512(method):
 
 @both_methods
 def test_parallel_eigenvectors_give_a_warning_with_an_honest_bound(method):
-    queue = sm.Queue(sm.erlang(15, mean=1), sm.deterministic(0.9))
+    gaps = [sm.erlang(14, mean=1), sm.erlang(14, mean=1.1)]
+    queue = sm.Queue(sm.markov_modulated([[0.9, 0.1], [0.1, 0.9]], gaps), sm.deterministic(0.9))
     with pytest.warns(sm.AccuracyWarning, match="decimals of G and g"):
         found = sm.spectral.boundary(queue, method)
     assert np.abs(found.g - first_passage(Problem.of(queue)).g).sum() < found.error_estimate

@@ -7,6 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.linalg import expm
+from scipy.special import lambertw
 
 import smsm1 as sm
 from smsm1._errors import collected
@@ -128,9 +130,24 @@ def test_awkward_spectra_that_are_handled(name, method):
     assert_allclose(sm.solve(queue, method).waiting.mean(), expected, rtol=1e-12)
 
 
+@both_methods
+def test_long_erlang_chains_against_the_closed_form_in_their_roots(method):
+    """In E_k/D/1 the roots are values of Lambert's W, and P(no wait) is a product over them."""
+    k, load = 26, 0.9
+    w = -lambertw(-load * np.exp(-load + 2j * np.pi * np.arange(1, k) / k)) / load
+    queue = sm.Queue(sm.erlang(k, mean=1), sm.deterministic(load))
+    solution, exact = sm.solve(queue, method), (k * (1 - load) / np.prod(1 - w)).real
+    assert solution.waiting.atom == pytest.approx(exact, rel=1e-12)
+    assert solution.waiting.mean() == pytest.approx(sm.solve(queue).waiting.mean(), rel=1e-11)
+    G = sm.spectral.boundary(queue, method).G
+    assert_allclose(G, expm(load * (queue.arrivals.T + k * np.eye(k)[:, -1:] * G[0])), atol=1e-12)
+
+
 REFUSED = {
     "defective for every z": models.mmpp([[0, 1, 0], [0, 0, 1], [4, 0, 0]], [1, 1, 1]),
-    "long Erlang chain": sm.erlang(24, mean=1),
+    "long Erlang chains with memory": sm.markov_modulated(
+        [[0.9, 0.1], [0.1, 0.9]], [sm.erlang(24, mean=1), sm.erlang(24, mean=1.1)]
+    ),
 }
 
 
