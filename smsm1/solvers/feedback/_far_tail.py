@@ -10,6 +10,7 @@ from smsm1._errors import warn
 from smsm1._typing import EPS, Array
 from smsm1.distributions._base import logarithm
 from smsm1.distributions._matrix_exponential import MatrixExponential
+from smsm1.numerics._shake import shaken
 from smsm1.solvers._measures import trusted_digits
 from smsm1.solvers.feedback._interconnection import Interconnection
 from smsm1.solvers.feedback._riccati_error import DEPTH
@@ -17,6 +18,7 @@ from smsm1.solvers.feedback._riccati_error import DEPTH
 # A tail within this factor of its plain exponential is as accurate at any depth as its decay rate.
 _PLAIN = 1e4
 _TOLERANCE = 1e-8
+_SHAKEN_ORDER = 1000
 
 
 class _MatrixExponential(MatrixExponential):
@@ -77,15 +79,18 @@ class _MatrixExponential(MatrixExponential):
         source = self._trusted(x, np.log(above))
         return x if source is self._rough else source._quantile(below, above)
 
-    @property
+    @cached_property
     def decay_rate(self) -> float:
         """The η for which the tail falls like e^{-ηx}."""
         rate = self._rough.decay_rate
         error = EPS * self._system.fastest_rate / rate if rate > 0 else 1.0
+        # A Markovian model's rate is checked by its scalar equation.
+        if not self._system.markovian and self.order <= _SHAKEN_ORDER:
+            error = max(error, abs(np.linalg.eigvals(shaken(self.T)).real.max() / rate + 1))
         if error <= _TOLERANCE / 100:
             return rate
         if self._exact is None and error > _TOLERANCE:
-            warn(f"Trust only {trusted_digits(error)} digits of this stiff model's decay rate.")
+            warn(f"Trust only {trusted_digits(error)} digits of the decay rate: rounding moves it.")
         return (self._exact or self._rough).decay_rate
 
 

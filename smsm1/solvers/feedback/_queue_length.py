@@ -16,6 +16,7 @@ from smsm1.solvers.feedback._count_recursion import (
     recursion_of,
     stiffness_error,
 )
+from smsm1.solvers.feedback._count_twin import TwinnedCount
 from smsm1.solvers.feedback._level import Level
 
 # Up to this many pairs (level mode, gap mode), the recursion is one matrix with known powers.
@@ -58,4 +59,5 @@ def _as_matrix(recursion: Recursion, mean: float | None) -> MatrixGeometric:
         times, weights, absorbed = np.linalg.solve(-rates.T, V.T).T, flow.total, None
     step = times @ H if gap.D is None else times @ H + dense(lift(gap.D, q, 1))
     column = times @ np.kron(weights, by_mode) + np.kron(weights, by_state)
-    return MatrixGeometric(start.ravel(), step, column, absorbed, mean)
+    kind = TwinnedCount if absorbed is None else MatrixGeometric
+    return kind(start.ravel(), step, column, absorbed, mean)

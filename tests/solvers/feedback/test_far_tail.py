@@ -65,9 +65,34 @@ def test_a_far_tail_that_rests_on_nearly_equal_modes(method):
     assert repr(found).startswith("<MatrixExponential")
 
 
+def disguised_erlang(k, mean):
+    B = basis(np.random.default_rng(0), k)
+    return sm.ME(B[0], np.linalg.solve(B, sm.erlang(k, mean).T @ B))
+
+
+@pytest.mark.parametrize(
+    ("figure", "what"),
+    [
+        (lambda solution: solution.sojourn.decay_rate, "the decay rate"),
+        (lambda solution: solution.queue_length.decay_rate, "queue length's decay rate"),
+        (lambda solution: solution.queue_length_at_arrivals.mean(), "moment 1"),
+        (lambda solution: solution.queue_length.isf(1e-20), "tail up to"),
+    ],
+)
+def test_with_negative_entries_what_cancels_warns_and_the_rest_is_right(figure, what):
+    def solved(erlang, load):
+        batches = sm.with_batches(sm.erlang(7, mean=1), 3)
+        return sm.solve(sm.Queue(batches, erlang(4, load / 3)), rtol=1e-6)
+
+    truth = figure(solved(sm.erlang, 0.8))
+    assert_allclose(figure(solved(disguised_erlang, 0.8)), truth, rtol=1e-9)
+    light = solved(disguised_erlang, 1e-4)
+    with pytest.warns(sm.AccuracyWarning, match=what):
+        figure(light)
+
+
 def test_such_a_tail_warns_if_the_model_is_not_markovian():
-    T, B = sm.erlang(8, mean=1e-6).T, basis(np.random.default_rng(0), 8)
-    service = sm.ME(B[0], np.linalg.solve(B, T @ B))
+    service = disguised_erlang(8, 1e-6)
     sojourn = sm.solve(sm.Queue(sm.exponential(1), service), rtol=1e-3).sojourn
     assert_allclose(sojourn.sf(sojourn.isf(1e-9)), 1e-9, rtol=1e-6)
     with pytest.warns(sm.AccuracyWarning, match="may have no correct digit"):
