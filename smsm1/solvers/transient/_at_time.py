@@ -11,7 +11,7 @@ import numpy as np
 
 from smsm1._errors import TooLargeError
 from smsm1._typing import Array
-from smsm1.numerics._bromwich import BAND_TO_ERROR, Line, Terms, octaves
+from smsm1.numerics._bromwich import BAND_TO_ERROR, Line, Sums, Terms, octaves
 from smsm1.numerics._stacks import chunks
 from smsm1.solvers.transient._emptiness import Emptiness, InTime
 from smsm1.solvers.transient._estimated import TOLERANCE, Estimate
@@ -84,8 +84,8 @@ class AtTime(Inverted):
             if not (theta := candidates[self._tame(candidates)].max(initial=0.0)):
                 return 0.0, 0.0
         theta *= 0.9
-        node, empty = self._emptiness.first(self._time_line())
-        average = node * self._in_time(np.array([-theta + 0j]))(node, empty).values[0, 0]
+        node, empty, K = self._emptiness.first(self._time_line())
+        average = node * self._in_time(np.array([-theta + 0j]))(node, empty, K).values[0, 0]
         return theta, math.log(max(average.real.item(), 1.0))
 
     def _abscissas(self, x: Array) -> Array:
@@ -98,14 +98,16 @@ class AtTime(Inverted):
     def _transform_at(self, s: Array, growth: float = 0.0) -> Terms:
         """Return E[e^{-sX(t)}] e^{-growth t}, and the bands of both halves of the line in time."""
         values, noise = np.empty((len(s), 3), complex), np.zeros((len(s), 3))
-        line, time = self._time_line(growth), np.array([self._time])
         for part in chunks(len(s), 1, _TOGETHER):
             modes = self._live_modes(np.append(0.0, np.abs(s[part].imag)))
-            sums = self._emptiness.invert(line, self._in_time(s[part]), time, modes)
+            sums = self._inverted_in_time(self._time_line(growth), s[part], modes)
             (up, down), (band_up, band_down), noises = (each.reshape(2, -1) / 2 for each in sums)
             values[part] = np.column_stack([up + down.conj(), band_up, band_down.conj()])
             noise[part, 0] = noises.sum(axis=0)
         return Terms(values, noise)
+
+    def _inverted_in_time(self, line: Line, s: Array, modes: Array) -> Sums:
+        return self._emptiness.invert(line, self._in_time(s), np.array([self._time]), modes)
 
     def _estimated_transform(self, s: Array, growth: float = 0.0) -> Estimate:
         values, noise = self._transform_at(s + 0j, growth)
@@ -133,12 +135,15 @@ class AtTime(Inverted):
         if not 0 < 0.01 * TOLERANCE * value < error or self._estimated_moment(1)[0] ** 2 < value:
             return value, error
         steps = np.arange(1.0, 7.0)
-        frequencies = 0.07 * steps / math.sqrt(value + error)
+        frequencies = 0.07 * steps / math.sqrt(value + error + self._unit**2)
         values, errors = self._estimated_transform(1j * frequencies)
         widths = -2 * np.log(np.abs(values)) / frequencies**2
         best, rougher = (np.polyfit(steps[:n] ** 2, widths[:n], n - 1)[-1] for n in (6, 5))
         other = best, abs(best - rougher) + 4 * errors.max() / frequencies[0] ** 2
-        return min((value, error), other, key=lambda estimate: estimate[1])
+        # These frequencies do not resolve a rare value far out, which the moments would show.
+        return (
+            other if other[1] < error and abs(best - value) <= error + other[1] else (value, error)
+        )
 
     def _estimated_moment(self, k: int) -> tuple[float, float]:
         """Try each way, cheapest first, until one is accurate."""

@@ -80,6 +80,14 @@ class _Clearing(Inverted):
         self._model.service._check_resolved(float(tilts.depth[-1]))
         return float(tilts.rate[-1])
 
+    @property
+    def _least(self) -> float:
+        backlog, model = self._backlog, self._model
+        if self._counting:
+            return float(model.sizes[0] * backlog.arriving)
+        first = model.sizes[0] if backlog.arriving else backlog.start.customers
+        return float(first * model.service._support[0])
+
     def _abscissas(self, x: Array) -> Array:
         """Take the tilt with the least Chernoff bound."""
         tilts, sizes = self._tilts
@@ -151,6 +159,12 @@ class ClearingTime(_Clearing, EstimatedTime):
     def _effort(self, line: Line) -> Effort:
         return self._plan.for_times(line)
 
+    def _surely_over(self) -> float:
+        """Return a time by which Chernoff's bound on the tail is e^-70; inf for a heavy tail."""
+        tilts, sizes = self._tilts
+        with np.errstate(divide="ignore"):
+            return float(((sizes + 70) / np.maximum(tilts.rate, 0.0)).min())
+
     def _at_zero(self) -> tuple[float, float]:
         G = self._model.service._atom * np.eye(self._model.phases)
         atom = float(self._backlog.transform(self._model, G[None]).sum())
@@ -161,8 +175,7 @@ class ClearingSteps(_Clearing, EstimatedCount):
     """The same time, where every service takes a whole number of units."""
 
     def _effort(self, line: Line) -> Effort:
-        effort = self._plan.for_times(line)
-        return effort._replace(ripples=effort.ripples[effort.ripples < 3.15])
+        return self._plan.for_times(line)
 
 
 class ClearingCount(_Clearing, EstimatedCount):

@@ -10,9 +10,6 @@ from smsm1._typing import EPS, Array
 from smsm1.numerics._stacks import exponentials
 from smsm1.solvers.transient._model import Model
 
-# Within a time of 1/(largest rate), more batches than this have a chance below 1e-18.
-_MOST_BATCHES = 20
-
 
 @dataclass(frozen=True, eq=False)
 class Counts:
@@ -65,7 +62,10 @@ def _trimmed(first: int, masses: Array) -> Counts:
 def arrivals_within(model: Model, times: Array) -> Counts:
     """Return the laws of the arrivals in each of some times, by scaling and squaring."""
     squarings = int(np.ceil(np.log2(max(model.speed * times.max(), 1.0))))
-    length = scipy.fft.next_fast_len(_MOST_BATCHES * int(model.sizes[-1]) + 1, real=True)
+    # In the shortened time there is at most one event on average, and surely not this many.
+    events = np.cumprod(model.speed * times.max() / 2.0**squarings / np.arange(1, 25))
+    batches = 1 + np.count_nonzero(events > 1e-18)
+    length = scipy.fft.next_fast_len(batches * int(model.sizes[-1]) + 1, real=True)
     _check(length * len(times) * model.D0.size)
     D = model.D(np.exp(-2j * np.pi * np.arange(length // 2 + 1) / length))
     exponents = D[:, None] * (times / 2.0**squarings)[:, None, None]

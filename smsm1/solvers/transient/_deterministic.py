@@ -1,6 +1,6 @@
-"""The queue over time when services take whole multiples of a period d, without inversion.
+"""The queue over time when every service takes the period d, without inversion.
 
-If each takes just d, whoever is in service at time t has left by t + d, and nobody else has, so
+Whoever is in service at time t has left by t + d, and nobody else has, so
 Q(t + d) = (Q(t) - 1)⁺ + N(t, t + d], as Crommelin found. Every jump and kink lies at a multiple
 of d. Between them the state is analytic, and is carried at the Chebyshev points of one period.
 """
@@ -16,17 +16,17 @@ from smsm1.solvers.transient._counts import Counts, arrivals_within
 from smsm1.solvers.transient._estimated import Estimate
 from smsm1.solvers.transient._means import arrived_by
 from smsm1.solvers.transient._model import Model, Start
-from smsm1.solvers.transient._shifted import DelayedTime, whole_steps
+from smsm1.solvers.transient._shifted import DelayedTime
 from smsm1.solvers.transient._tabulated import TabulatedCount, TabulatedWorkload, tails
 from smsm1.solvers.transient._tilts import Curve
 from smsm1.solvers.transient._walk import State, TooManySteps, Walk
 
-# Limits on the periods of a service, on those times the phases, and on the periods of a batch.
-_MOST_PERIODS, _MOST_STAGES, _MOST_IN_A_BATCH = 32, 128, 512
+# The most steps of work that one batch may bring.
+_MOST_IN_A_BATCH = 2048
 # In an overload this long the jumps are lost in the size of the means, and inversion is cheaper.
 _MOST_FOR_CURVES = 1e7
-_NODES = (12, 16, 24, 32, 48, 64, 128, 256)
-_ONE = np.ones(1)
+_NODES = (8, 12, 16, 24, 32, 48, 64, 128, 256)
+_ONE = np.array([0.0, 1.0])
 
 
 def _fit(count: int) -> tuple[Array, Array]:
@@ -41,9 +41,10 @@ def _within(model: Model, time: float) -> Counts:
 
 
 def _at_start(model: Model, start: Start, shares: Array) -> Counts:
-    """Each starting customer counts as j + 1 with the probability ``shares[j]``."""
+    """Each starting customer counts as j with the probability ``shares[j]``."""
     present = Counts(0, start.phase[None, None, :])
-    each = Counts(1, np.multiply.outer(shares, np.eye(model.phases)))
+    least = int(shares.nonzero()[0][0])
+    each = Counts(least, np.multiply.outer(shares[least:], np.eye(model.phases)))
     for bit in reversed(f"{start.customers:b}"):
         present, each = present @ each if bit == "1" else present, each @ each
     return present @ _within(model, start.warmup) if start.warmup else present
@@ -52,47 +53,39 @@ def _at_start(model: Model, start: Start, shares: Array) -> Counts:
 def present_at_start(model: Model, start: Start, name: str, shares: Array = _ONE) -> TabulatedCount:
     """Return the law of the number present when the clock starts, whatever the service."""
     counts = _at_start(model, start, shares)
-    sums = model.speed * start.warmup + start.customers * (len(shares) > 1)
+    sums = model.speed * start.warmup + start.customers * (len(shares) > 2)
     error = 20 * EPS * (1 + sums) if sums else 0.0
     return TabulatedCount(counts.first, counts.masses.sum(axis=(1, 2)), error, name)
 
 
-def lattice_service(model: Model, start: Start) -> "LatticeService | None":
-    """Return the exact solver, if the service times are a few multiples of one period."""
+def fixed_service(model: Model, start: Start) -> "FixedService | None":
+    """Return the recursion for the queue itself or, on a lattice, for the steps of its work.
+
+    The queue whose customers are those steps has the same workload.
+    """
     if model.constant_service:
-        return LatticeService(model, start, model.unit, _ONE)
-    if not model.span or model.service._atom:
+        return FixedService(model, start, _ONE)
+    if not model.span:
         return None
     times, weights = model.service._breaks(1)
-    periods = np.rint(times / model.span).astype(int)
-    most = min(_MOST_PERIODS, _MOST_STAGES / model.phases, _MOST_IN_A_BATCH / model.sizes[-1])
-    if periods[-1] > most:
+    steps = np.rint(times / model.span).astype(int)
+    if steps[-1] * model.sizes[-1] > _MOST_IN_A_BATCH:
         return None
-    return LatticeService(model, start, model.span, np.bincount(periods - 1, weights[:, 0]))
+    shares = np.bincount(steps, weights[:, 0])
+    return FixedService(model.in_pieces(model.span, shares), start, shares)
 
 
-class LatticeService:
-    """The measures at times since the start. A service takes j + 1 steps with ``lengths[j]``."""
+class FixedService:
+    """The measures at times since the start. A starting customer counts as j with ``shares[j]``."""
 
-    def __init__(
-        self, model: Model, start: Start, step: float, lengths: Array, shares: Array = _ONE
-    ) -> None:
-        self._model, self._start, self._step = model, start, step
-        self._lengths, self._shares = lengths, shares
-        self._rounding = 4 * EPS * (1 + model.speed * step)
-
-    @cached_property
-    def _pieces(self) -> "LatticeService":
-        """The queue with the same workload, whose customers are the steps of work."""
-        if len(self._lengths) == 1:
-            return self
-        model = self._model.in_pieces(self._step, self._lengths)
-        return LatticeService(model, self._start, self._step, _ONE, self._lengths)
+    def __init__(self, model: Model, start: Start, shares: Array) -> None:
+        self._model, self._start, self._shares, self._step = model, start, shares, model.unit
+        self._rounding = 4 * EPS * (1 + model.speed * model.unit)
 
     def work_so_far(self, warmup: float, rest: float) -> DelayedTime:
         """Return the workload when this much of the warmup has passed, and ``rest`` has not."""
-        pieces, start = self._pieces, replace(self._start, warmup=warmup)
-        present = present_at_start(pieces._model, start, "the workload", pieces._shares)
+        start = replace(self._start, warmup=warmup)
+        present = present_at_start(self._model, start, "the workload", self._shares)
         return DelayedTime(present, rest, self._step)
 
     def _walk(self, offsets: Counts) -> Walk:
@@ -100,17 +93,15 @@ class LatticeService:
         present, one_period = self._ends
         first = Counts(present.first, present.masses[:, None]) @ offsets
         rows = Counts(first.first, first.masses[:, :, 0])
-        return Walk(rows, one_period, self._lengths, self._relaxation)
+        return Walk(rows, one_period, self._relaxation)
 
     @cached_property
     def _relaxation(self) -> float:
         """About how many steps it takes to settle, or in overload to stay busy for good."""
         model = self._model
-        if len(self._lengths) > 1 and model.load >= 1:
-            return np.inf
         if model.load < 1:
             return 25 / max(self._step * Curve(model, counting=False).tilts(2).rate[-1], 1e-300)
-        return 50 / max(model.load - 1, 1e-100) ** 2
+        return 50 * (len(self._shares) - 1) / max(model.load - 1, 1e-100) ** 2
 
     @cached_property
     def _ends(self) -> tuple[Counts, Counts]:
@@ -138,8 +129,7 @@ class LatticeService:
         return chebyshev.chebvander(2 * offsets / self._step - 1, len(fit) - 1) @ fit
 
     def _split(self, t: float) -> tuple[int, float]:
-        warmup = self._start.warmup
-        period, offset = whole_steps(np.array(t + warmup), self._step, warmup)
+        period, offset = self._start.steps(t, self._step)
         return int(period), float(offset)
 
     def _error(self, state: State) -> float:
@@ -157,8 +147,6 @@ class LatticeService:
 
         Their number is (Q(t + v - d) - 1)⁺ + N(t + v - d, t], or Q(t) while t + v < d.
         """
-        if self._pieces is not self:
-            return self._pieces.workload(t)
         period, offset = self._split(t)
         arrivals, fit, error = self._nodes
         points, refit = _fit(2 * len(fit))

@@ -5,13 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from smsm1._typing import EPS, Array
-from smsm1.numerics._bromwich import Line, Series, Sums, Terms
+from smsm1.numerics._bromwich import Line, Sums, Terms
+from smsm1.numerics._windowed import Series
 from smsm1.solvers.transient._model import Model, Start
 from smsm1.solvers.transient._passage import TWIN, Passage, passage
 from smsm1.solvers.transient._plan import Plan
 
-#: Maps the nodes ξ of a block, and the rows p₀(ξ), to the terms of a transform in time.
-InTime = Callable[[Array, Terms], Terms]
+#: Maps the nodes ξ of a block, the rows p₀(ξ) and the matrices K to the terms of a transform.
+InTime = Callable[[Array, Terms, Array], Terms]
 
 
 class Emptiness:
@@ -24,7 +25,7 @@ class Emptiness:
     def __init__(self, model: Model, start: Start) -> None:
         self.model, self.start = model, start
         self.plan, self.nested_plan = Plan(model), Plan(model, nested=True)
-        self._blocks: dict[tuple[Line, int], Terms] = {}
+        self._blocks: dict[tuple[Line, int], tuple[Terms, Array]] = {}
 
     def invert(
         self, line: Line, transform: InTime, times: Array, modes: Array | None = None
@@ -35,21 +36,22 @@ class Emptiness:
         """
 
         def terms(block: int) -> Terms:
-            return transform(line.nodes(block), self._block(line, block))
+            return transform(line.nodes(block), *self._block(line, block))
 
         plan = self.plan if modes is None else self.nested_plan
         return Series(line, terms, *plan.for_times(line, modes))(times)
 
-    def first(self, line: Line) -> tuple[Array, Terms]:
-        """Return the line's one real node, and p₀ there."""
-        return line.nodes(0)[:1], Terms(*(each[:1] for each in self._block(line, 0)))
+    def first(self, line: Line) -> tuple[Array, Terms, Array]:
+        """Return the line's one real node, and p₀ and K there."""
+        empty, K = self._block(line, 0)
+        return line.nodes(0)[:1], Terms(*(each[:1] for each in empty)), K[:1]
 
-    def _block(self, line: Line, block: int) -> Terms:
+    def _block(self, line: Line, block: int) -> tuple[Terms, Array]:
         if (line, block) not in self._blocks:
             self._blocks[line, block] = self._terms(line.nodes(block))
         return self._blocks[line, block]
 
-    def _terms(self, nodes: Array) -> Terms:
+    def _terms(self, nodes: Array) -> tuple[Terms, Array]:
         model = self.model
         pair = passage(model, nodes, np.ones(1))
         rows, twin = (self._rows(K, G, K.sum(axis=2)) for K, G in pair)
@@ -60,7 +62,7 @@ class Emptiness:
             better, twin = (self._rows(*p, nodes[slow, None] * self._slopes(p)) for p in parts)
             gains = np.abs(better - twin).sum(axis=1) < noise[slow].sum(axis=1)
             rows[slow[gains]], noise[slow[gains]] = better[gains], np.abs(better - twin)[gains]
-        return Terms(rows, noise / TWIN + 2 * EPS * np.abs(rows))
+        return Terms(rows, noise / TWIN + 2 * EPS * np.abs(rows)), pair[0].K
 
     def _rows(self, K: Array, G: Array, sums: Array) -> Array:
         """Solve p₀ K = α G^i e^{D[G] x}, with the sum of all its equations in place of one."""

@@ -94,3 +94,7 @@ class ExcursionCount(_OfExcursion, EstimatedCount):
     """The number served in a busy period."""
 
     _name = "the number served"
+
+    @property
+    def _least(self) -> float:
+        return 1.0

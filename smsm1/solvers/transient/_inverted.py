@@ -8,7 +8,8 @@ import numpy as np
 from smsm1._progress import progress
 from smsm1._typing import EPS, Array
 from smsm1.distributions._discrete import DiscreteDistribution
-from smsm1.numerics._bromwich import BAND_TO_ERROR, Line, Series, Terms, octaves
+from smsm1.numerics._bromwich import BAND_TO_ERROR, Line, Terms, octaves
+from smsm1.numerics._windowed import Series
 from smsm1.solvers.transient._estimated import Estimate, Estimated, Kind
 from smsm1.solvers.transient._plan import Effort
 
@@ -109,7 +110,6 @@ class Inverted(Estimated):
             groups = np.maximum(groups, np.clip(groups.max(), *_SHORT_OCTAVES))
         else:
             x = np.maximum(x, (1e-100 if kind != "density" else 0.0) * self._unit)
-            x = np.where(x > 0, x, 1e-6 * self._unit)
             groups = octaves(x)
         abscissas = self._abscissas(x)
         for octave, abscissa in set(
@@ -134,5 +134,19 @@ class Inverted(Estimated):
         return self._scaled("sf", x)
 
     def _estimate(self, kind: Kind, x: Array) -> Estimate:
-        values, errors, logs = self._scaled(kind, x)
-        return values * np.exp(logs), errors * np.exp(logs)
+        origin = (x == 0) & (kind == "density") & (not self._lattice)
+        values, errors = np.empty((2, len(x)))
+        if origin.any():
+            values[origin], errors[origin] = self._first_density()
+        if not origin.all():
+            scaled, doubts, logs = self._scaled(kind, x[~origin])
+            values[~origin], errors[~origin] = scaled * np.exp(logs), doubts * np.exp(logs)
+        return values, errors
+
+    def _first_density(self) -> tuple[float, float]:
+        """Extrapolate the density to zero. It bends too much for that if it is infinite there."""
+        points = np.outer(np.ldexp(self._unit, [-11, -21]), np.arange(1.0, 5.0))
+        values, errors = (each.reshape(2, 4) for each in self._estimate("density", points.ravel()))
+        weights = np.array([4, -6, 4, -1])
+        errors = errors @ np.abs(weights) + 10 * np.abs(values @ [1, -3, 3, -1])
+        return values[errors.argmin()] @ weights, errors.min()

@@ -1,16 +1,22 @@
 """Means and moments over time, which need inversion in time only."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from smsm1._progress import progress
 from smsm1._typing import EPS, Array
 from smsm1.numerics._bromwich import Line, Terms, octaves
+from smsm1.numerics._stacks import chunks
 from smsm1.solvers.transient._emptiness import Emptiness, InTime
 from smsm1.solvers.transient._estimated import Estimate
+from smsm1.solvers.transient._folded import folded_curves, folded_line
 from smsm1.solvers.transient._model import Model, Start
 from smsm1.solvers.transient._series import coefficients_of, moment_from, toeplitz
+
+# Times that share one folded inversion, in which each has columns of its own.
+_TOGETHER = 32
 
 
 def arrived_by(model: Model, start: Start, times: Array) -> Array:
@@ -47,7 +53,7 @@ def _work_moment(model: Model, start: Start, order: int) -> InTime:
     """
     D, first = _work_series(model, start, order)
 
-    def transform(nodes: Array, empty: Terms) -> Terms:
+    def transform(nodes: Array, empty: Terms, _: Array) -> Terms:
         resolvents = _resolvents(model, nodes)
         rows: list[Array] = []
         noises: list[Array] = []
@@ -91,7 +97,7 @@ def _curves(model: Model, start: Start) -> InTime:
     phase = start.rows(np.eye(model.phases)[None], model.generator[None])[0]
     rates = model.sizes @ model.blocks.sum(axis=2)
 
-    def transform(nodes: Array, empty: Terms) -> Terms:
+    def transform(nodes: Array, empty: Terms, K: Array) -> Terms:
         idle, idle_noise = empty.values.sum(axis=1), empty.noise.sum(axis=1)
         if finite:
             h, tail, _ = model.service._remainders(nodes)
@@ -103,7 +109,7 @@ def _curves(model: Model, start: Start) -> InTime:
         noise = 2 * EPS * (present + np.abs(arrivals)) + (
             idle_noise + 2 * EPS / np.abs(nodes)
         ) * np.abs(h / tail)
-        third = work(nodes, empty) if work else Terms(*np.zeros((2, len(nodes), 1)))
+        third = work(nodes, empty, K) if work else Terms(*np.zeros((2, len(nodes), 1)))
         return Terms(
             np.column_stack([idle, length, third.values * model.unit]),
             np.column_stack([idle_noise, noise / np.abs(nodes), third.noise * model.unit]),
@@ -112,17 +118,37 @@ def _curves(model: Model, start: Start) -> InTime:
     return transform
 
 
+def _by_folding(emptiness: Emptiness, times: Array) -> Estimate:
+    """Return the curves at times of one folded line, for service times on a lattice."""
+    model, start, own = emptiness.model, emptiness.start, np.arange(len(times))
+    steps, offsets = start.steps(times, model.span)
+    line, transform = folded_line(model.span, steps.max()), partial(folded_curves, model, offsets)
+    sums = emptiness.invert(line, transform, steps * model.span)
+    values, errors = (
+        each.reshape(len(times), -1, 3)[own, own] for each in (sums.values.real, sums.error)
+    )
+    arrived, sizes = start.customers + arrived_by(model, start, times), np.array([0, 1, model.unit])
+    values += np.outer(arrived - model.rate * times, sizes)
+    return values, errors + 1e-13 * np.outer(arrived + 1, sizes)
+
+
 def inverted_curves(emptiness: Emptiness, times: Array) -> Estimate:
     """Return the chance of being empty and the two means, a row for each positive time."""
-    transform = _curves(emptiness.model, emptiness.start)
+    transform, span = _curves(emptiness.model, emptiness.start), emptiness.model.span
     values, errors = np.empty((len(times), 3)), np.empty((len(times), 3))
-    groups = octaves(times)
+    groups = octaves(emptiness.start.steps(times, span)[0] + 1 if span else times)
     with progress("Inverting", len(times), "time") as advance:
         for octave in np.unique(groups).tolist():
-            rows = groups == octave
-            sums = emptiness.invert(Line(octave), transform, times[rows])
-            values[rows], errors[rows] = sums.values.real, sums.error
-            advance(rows.sum())
+            rows = np.flatnonzero(groups == octave)
+            if span:
+                for part in chunks(len(rows), 1, _TOGETHER):
+                    values[rows[part]], errors[rows[part]] = _by_folding(
+                        emptiness, times[rows[part]]
+                    )
+            else:
+                sums = emptiness.invert(Line(octave), transform, times[rows])
+                values[rows], errors[rows] = sums.values.real, sums.error
+            advance(len(rows))
     if emptiness.model.service.mean() == math.inf:
         values[:, 2] = math.inf
     # Aliasing adds e^-30 of the value at up to 13 times the time.

@@ -10,17 +10,18 @@ from functools import cached_property, partial
 import numpy as np
 
 from smsm1._errors import ModelError, NotApplicableError, TooLargeError
-from smsm1._typing import Array, MatrixLike
+from smsm1._typing import Array, MatrixLike, Values
 from smsm1.models import _checks as check
 from smsm1.models._queue import BaseQueue
 from smsm1.models.laws._families import deterministic
-from smsm1.models.laws._parametric import Gamma
+from smsm1.models.laws._parametric import Gamma, Lognormal
 from smsm1.models.laws._rational import RationalLaw
 from smsm1.numerics._graph import reachable
 from smsm1.numerics._patches import Patches
 from smsm1.numerics._stacks import exponentials
 from smsm1.solvers.bmapg1._problem import Problem, obstacle
 from smsm1.solvers.bmapg1._roughness import lattice_step
+from smsm1.solvers.transient._shifted import whole_steps
 
 #: The most customers that a backlog may have.
 MAX_CUSTOMERS = 10**9
@@ -94,21 +95,27 @@ class Model(Problem):
     def constant_service(self) -> bool:
         return self.service._support[0] == self.service._support[1]
 
+    @property
+    def smooth_service(self) -> bool:
+        """Whether the density of a service time is known to have no jump or kink after 0."""
+        return isinstance(self.service, RationalLaw | Gamma | Lognormal)
+
     @cached_property
     def span(self) -> float:
         """The step of the lattice on which the service times lie, or 0."""
         points, weights = self.service._breaks(1)
         return float(lattice_step(points)) if weights.any() else 0.0
 
-    def in_pieces(self, step: float, lengths: Array) -> "Model":
-        """Return the model in which a customer is j + 1 fixed services, with ``lengths[j]``."""
+    def in_pieces(self, step: float, shares: Array) -> "Model":
+        """Return the model in which a customer is j fixed services, with ``shares[j]``."""
         model = Model(self.arrivals, deterministic(step))
-        model.D0, model.phases, model.pi, model.load = self.D0, self.phases, self.pi, self.load
-        model.sizes = np.arange(1, self.sizes[-1] * len(lengths) + 1)
-        model.blocks = np.zeros((len(model.sizes), *self.D0.shape))
+        model.phases, model.pi, model.load = self.phases, self.pi, self.load
+        blocks = np.zeros((self.sizes[-1] * (len(shares) - 1) + 1, *self.D0.shape))
         for size, block in zip(self.sizes.tolist(), self.blocks, strict=True):
-            shares = np.polynomial.polynomial.polypow(lengths, size, maxpower=size)
-            model.blocks[size - 1 : size - 1 + len(shares)] += np.multiply.outer(shares, block)
+            total = np.polynomial.polynomial.polypow(shares, size, maxpower=size)
+            blocks[: len(total)] += np.multiply.outer(total, block)
+        model.sizes = 1 + np.flatnonzero(blocks[1:].any(axis=(1, 2)))
+        model.D0, model.blocks = self.D0 + blocks[0], blocks[model.sizes]
         return model
 
     def in_units_of(self, time: float) -> "Model":
@@ -169,6 +176,14 @@ class Start:
         if self.warmup:
             rows = rows @ exponentials(U * self.warmup)
         return rows[:, 0]
+
+    def work(self, model: Model) -> float:
+        """Return the typical work of the backlog."""
+        return self.customers * model.unit + self.warmup
+
+    def steps(self, clock: Values, step: float) -> tuple[Array, Array]:
+        """Split times on the clock into whole steps and a rest. The warmup may round them."""
+        return whole_steps(np.asarray(clock + self.warmup), step, self.warmup)
 
     def all_vanish(self, model: Model) -> float:
         """Return the chance that there is no work when the clock starts."""

@@ -13,11 +13,15 @@ import numpy as np
 
 from smsm1._typing import Array
 from smsm1.numerics._bromwich import Line
+from smsm1.numerics._corners import HIGHEST, Corner
 from smsm1.solvers.transient._model import Model
 
 _NEGLIGIBLE = 30.0
 _CANDIDATES = 24
 _MANY_BREAKS = 100
+_MOST_CORNERS = 400
+# A folded line that needs no more terms than this is summed to its end.
+_WHOLE_FOLD = 2**13
 # Fewer customers than this leave their ripples among the first terms of a series.
 _FEW = 4.0
 
@@ -28,6 +32,7 @@ class Effort(NamedTuple):
     max_terms: int
     ripples: Array
     tolerance: float
+    corners: tuple[Corner, ...] = ()
 
 
 def _summit(function: Callable[[Array], Array], low: Array, high: Array, rounds: int) -> Array:
@@ -70,10 +75,16 @@ class Plan:
     """
 
     def __init__(self, model: Model, *, nested: bool = False) -> None:
-        breaks = np.count_nonzero(model.service._breaks(3)[0])
-        self._model, self._rough = model, bool(breaks)
+        low, high = model.service._support
+        places, sizes = model.service._breaks(3)
+        # A density that falls to zero at an end of its range still bends there.
+        own = {end: 2 for end in (low, high) if 0 < end < math.inf}
+        own.update(zip(places.tolist(), (sizes != 0).argmax(axis=1).tolist(), strict=True))
+        self._model, self._rough = model, any(own)
         # Among the jumps of a large sample there is no smooth stretch left to reach.
-        self._rough_terms = 2**9 if breaks > _MANY_BREAKS else 2**10 if nested else 2**13
+        many = len(own) > _MANY_BREAKS
+        self._own = [] if many or not self._rough else [Corner(*pair) for pair in own.items()]
+        self._rough_terms = 2**9 if many else 2**10 if nested else 2**13
 
     def _transform(self, frequencies: Array) -> Array:
         return self._model.service._transform(1j * frequencies)
@@ -116,22 +127,49 @@ class Plan:
             terms = min(terms, max(200 * math.sqrt(customers), self._rough_terms))
         return Effort(2 ** round(math.log2(terms)), ripples, 3e-11 if rough else 3e-14)
 
+    def _corners(self, end: float) -> tuple[Corner, ...]:
+        """Return the sums, up to ``end``, of the service's own corners, unless they are many.
+
+        Each jump of a density in a sum smooths it by one order, and an atom does not.
+        """
+        found, latest = {0.0: Corner(0.0, 0)}, [Corner(0.0, 0)]
+        while latest and len(found) <= _MOST_CORNERS:
+            sums = (Corner(a.place + b.place, a.power + b.power) for a in latest for b in self._own)
+            latest = []
+            for corner in sums:
+                key = round(corner.place / self._model.unit, 12)
+                if corner.place <= end and corner.power < HIGHEST and key not in found:
+                    found[key] = corner
+                    latest.append(corner)
+        return () if latest else tuple(found.values())
+
     def for_counts(self, line: Line, backlog: int = 0) -> Effort:
         """Return the effort for a count, of which ``backlog`` may be there from the start."""
         angles, losses = self._count_ripples
         arrived = max(2.0 ** (line.octave - 1) - backlog, 0.0)
         return self._effort(arrived, strongest(angles, losses * arrived), rough=False)
 
-    def for_times(self, line: Line, modes: Array | None = None) -> Effort:
+    def for_times(self, line: Line, modes: Array | None = None, done: float = 0.0) -> Effort:
         """Return the effort for a time or an amount of work.
 
         The function has a term in e^{mode t} for each of the ``modes``, by default the phases'.
+        Its corners lie at sums of service times, and at those less the work that may be ``done``.
         """
-        time = 2.0 ** (line.octave - 1)
+        time = line.end / 2
         services, modes = time / self._model.unit, self._phase_modes if modes is None else modes
         frequencies, losses = np.abs(modes.imag), -modes.real * time
         if services > _FEW or self._model.service._breaks(1)[0].size:
             more, per_service = self._work_ripples
             frequencies = np.concatenate([frequencies, more])
             losses = np.concatenate([losses, per_service * max(services, 1.0)])
-        return self._effort(services, strongest(frequencies, losses), self._rough)
+        effort = self._effort(services, strongest(frequencies, losses), self._rough)
+        if line.lattice and line.length <= 2 * _WHOLE_FOLD:
+            return effort._replace(max_terms=_WHOLE_FOLD)
+        corners = self._corners(3 * line.end) if self._own and not line.lattice else ()
+        if not corners:
+            return effort
+        sums = self._corners(3 * line.end + done) if done else ()
+        earlier = [Corner(x - done, power) for x, power in sums if x > done]
+        # Beside the kinks of a density, one more doubling is usually the last that is needed.
+        terms = max(effort.max_terms, 2**11 * all(corner.power for corner in self._own))
+        return Effort(terms, effort.ripples, 1.5e-10, (*corners, *earlier))

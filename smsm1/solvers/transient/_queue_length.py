@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from smsm1._typing import EPS, Array
-from smsm1.numerics._bromwich import Line, Terms
+from smsm1.numerics._bromwich import Line, Sums, Terms
 from smsm1.solvers.transient._at_time import AtTime
 from smsm1.solvers.transient._emptiness import Emptiness, InTime
 from smsm1.solvers.transient._estimated import EstimatedCount
+from smsm1.solvers.transient._folded import Fold, folded_line, folded_rows
 from smsm1.solvers.transient._means import inverted_curves
 from smsm1.solvers.transient._plan import Effort
 from smsm1.solvers.transient._shifted import RaisedCount
@@ -57,7 +58,26 @@ class QueueLengthAt(AtTime, EstimatedCount):
         departures = (1j * angles - min(1.0, model.service.scv()) * angles**2 / 2) / model.unit
         return np.linalg.eigvals(model.D(np.exp(-1j * frequencies))) + departures
 
-    def _in_time(self, s: Array) -> InTime:
+    def _time_line(self, growth: float = 0.0) -> Line:
+        if span := self._model.span:
+            return folded_line(span, self._start.steps(self._time, span)[0], growth)
+        return super()._time_line(growth)
+
+    def _inverted_in_time(self, line: Line, s: Array, modes: Array) -> Sums:
+        if not line.lattice:
+            return super()._inverted_in_time(line, s, modes)
+        steps, offset = self._start.steps(np.array([self._time]), line.step)
+        fold = Fold(line.step, offset.item())
+        transform = self._in_time(s, fold)
+
+        def folded(nodes: Array, empty: Terms, K: Array) -> Terms:
+            values, noise = transform(nodes, folded_rows(self._model, empty, K, fold), K)
+            later = np.exp((nodes[:, None] - line.abscissa) * fold.offset)
+            return Terms(values * later, noise * np.abs(later))
+
+        return self._emptiness.invert(line, folded, steps * line.step, modes)
+
+    def _in_time(self, s: Array, fold: Fold | None = None) -> InTime:
         """With A = h(ξI - D(z)): (z f(z) (I - A)(ξI - D(z))⁻¹ + (z - 1) p₀ A) (zI - A)⁻¹ e."""
         model, start = self._model, self._start
         z = np.exp(-s)
@@ -82,10 +102,11 @@ class QueueLengthAt(AtTime, EstimatedCount):
         edge = -margin * max(model.growth(np.exp([-s.real.min()]))[0] // margin - 1, 0)
         free = z[:, None] * (first[:, None] @ V)[:, 0]
 
-        def transform(nodes: Array, empty: Terms) -> Terms:
+        def transform(nodes: Array, empty: Terms, _: Array) -> Terms:
             shifted = nodes[:, None] - values[:, None, :]
             A = model.transform(shifted, edge)
-            poles, plain = 1 / (z[:, None, None] - A), free[:, None] / shifted
+            poles = 1 / (z[:, None, None] - A)
+            plain = free[:, None] * fold.inverse(shifted) if fold else free[:, None] / shifted
             boundary = less_one[:, None, None] * (empty.values @ V)
             terms = (plain + (boundary - plain) * A) * poles
             sizes = blur * (np.abs(plain) + np.abs(boundary) + np.abs(terms))
@@ -93,13 +114,15 @@ class QueueLengthAt(AtTime, EstimatedCount):
             result = Terms(terms.sum(axis=2), (sizes * np.abs(poles)).sum(axis=2))
             for j in np.flatnonzero(~usable):
                 result.values[j], result.noise[j] = self._by_matrices(
-                    nodes, empty, z[j], D[j], first[j]
+                    nodes, empty, z[j], D[j], first[j], fold
                 )
             return Terms(result.values.T, result.noise.T)
 
         return transform
 
-    def _by_matrices(self, nodes: Array, empty: Terms, z: complex, D: Array, first: Array) -> Terms:
+    def _by_matrices(
+        self, nodes: Array, empty: Terms, z: complex, D: Array, first: Array, fold: Fold | None
+    ) -> Terms:
         """The same transform at one z, where D(z) has no good basis of eigenvectors."""
         model, identity = self._model, np.eye(len(D))
         shifted = nodes[:, None, None] * identity - D
@@ -107,6 +130,8 @@ class QueueLengthAt(AtTime, EstimatedCount):
         inverse = np.linalg.inv(z * identity - A)
         poles = inverse.sum(axis=2)
         plain = z * first @ np.linalg.inv(shifted)
+        if fold:
+            plain = (plain[:, None] @ fold.factor(shifted))[:, 0]
         boundary = (z - 1) * empty.values
         row = plain + ((boundary - plain)[:, None] @ A)[:, 0]
         sizes = np.abs(plain) + np.abs(boundary) + np.abs(row[:, None] @ inverse)[:, 0]

@@ -33,6 +33,10 @@ class _Shifted(Estimated):
         """The η for which the tail falls like e^{-ηx}; 0 for a heavy tail."""
         return self._inner.decay_rate / self._step
 
+    @property
+    def _least(self) -> float:
+        return self._delay + self._step * self._inner._least
+
     def _inner_points(self, x: Array) -> Array:
         if self._counted:
             return whole_steps(x, self._step, self._delay)[0]

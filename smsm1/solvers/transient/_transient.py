@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -9,12 +10,13 @@ from numpy.typing import ArrayLike
 
 from smsm1._display import one_line
 from smsm1._errors import ModelError
-from smsm1._progress import progress
 from smsm1._typing import EPS, Array, MatrixLike, Values
 from smsm1.distributions._base import shaped
 from smsm1.distributions._plot import axes, finish, styled
 from smsm1.models._queue import BaseQueue
-from smsm1.solvers.transient._deterministic import lattice_service, present_at_start
+from smsm1.solvers.transient._clearing import Backlog, ClearingTime
+from smsm1.solvers.transient._curves import early_curves, later_curves
+from smsm1.solvers.transient._deterministic import fixed_service, present_at_start
 from smsm1.solvers.transient._emptiness import Emptiness
 from smsm1.solvers.transient._estimated import (
     TOLERANCE,
@@ -23,7 +25,7 @@ from smsm1.solvers.transient._estimated import (
     EstimatedTime,
     check,
 )
-from smsm1.solvers.transient._means import arrived_by, inverted_curves
+from smsm1.solvers.transient._means import inverted_curves
 from smsm1.solvers.transient._model import Model, Start, started
 from smsm1.solvers.transient._queue_length import QueueLengthAt, queue_length_at
 from smsm1.solvers.transient._shifted import DelayedTime
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
 
 #: The latest time that can be asked about, in typical service times.
 HORIZON = 1e15
+_LARGE_BACKLOG = 100
 _CURVES = ("The chance of being empty", "The mean queue length", "The mean workload")
 
 
@@ -59,7 +62,8 @@ class Transient:
         self.queue = queue
         self._model, self._start = model, start
         self._emptiness = Emptiness(model, start)
-        self._exact = lattice_service(model, start)
+        self._work = fixed_service(model, start)
+        self._exact = self._work if model.constant_service else None
         self._last: tuple[bytes, Estimate] | None = None
 
     def empty_probability(self, t: ArrayLike) -> Values:
@@ -87,6 +91,8 @@ class Transient:
         A starting ``workload`` counts as one customer until it is done.
         """
         time = self._time(t)
+        if time > self._drained:
+            return self._afresh.queue_length(time)
         if not (clock := self._clock(time)) > 0:
             start = self._so_far(time)
             start = replace(start, customers=1) if clock < 0 else start
@@ -104,17 +110,19 @@ class Transient:
         It is how long a customer who arrived at that time would wait.
         """
         time, model = self._time(t), self._model
+        if time > self._drained:
+            return self._afresh.workload(time)
         if not (clock := self._clock(time)) > 0:
             start = self._so_far(time)
-            if self._exact:
-                return self._exact.work_so_far(start.warmup, 0.0 - clock)
+            if self._work:
+                return self._work.work_so_far(start.warmup, 0.0 - clock)
             if not (start.customers or start.warmup):
                 return DelayedTime(present_at_start(model, start, WorkloadAt._name), 0.0 - clock)
             since = WorkloadAt(Emptiness(model, start), 0.0, (start.all_vanish(model), EPS))
             return DelayedTime(since, -clock) if clock else since
         try:
-            if self._exact:
-                return self._exact.workload(clock)
+            if self._work:
+                return self._work.workload(clock)
         except TooManySteps:
             pass
         values, errors = inverted_curves(self._emptiness, np.array([clock]))
@@ -156,6 +164,18 @@ class Transient:
             )
         return times.item()
 
+    @cached_property
+    def _drained(self) -> float:
+        """When a large backlog is surely gone. From then on the queue is as if it began empty."""
+        model, start = self._model, self._start
+        if not model.load < 1 or start.work(model) < _LARGE_BACKLOG * model.unit:
+            return math.inf
+        return start.warmup + ClearingTime(model, Backlog(start), "")._surely_over()
+
+    @cached_property
+    def _afresh(self) -> "Transient":
+        return Transient(self.queue, self._model, Start(self._start.phase))
+
     def _clock(self, time: Values) -> Values:
         """Return the time since the starting work was done, and 0 within rounding of that."""
         clock = time - self._start.warmup
@@ -178,21 +198,14 @@ class Transient:
             values, errors = np.zeros((2, len(times), 3))
             clock = self._clock(times)
             if (early := clock <= 0).any():
-                values[early] = self._early_curves(times[early], clock[early])
+                values[early] = early_curves(self._model, self._start, times[early], clock[early])
                 errors[early] = 1e-13 * np.nan_to_num(values[early], posinf=0.0)
-            if not early.all():
-                values[~early], errors[~early] = self._later_curves(clock[~early])
+            if (late := times > self._drained).any():
+                values[late], errors[late] = self._afresh._curves(times[late])
+            if (rest := ~(early | late)).any():
+                values[rest], errors[rest] = self._later_curves(clock[rest])
             self._last = times.tobytes(), (values, errors)
         return self._last[1]
-
-    def _early_curves(self, times: Array, clock: Array) -> Array:
-        """Until the clock starts, nobody leaves."""
-        model, start = self._model, self._start
-        waiting = start.customers + arrived_by(model, replace(start, warmup=0.0), times)
-        work = np.where(waiting > 0, model.service.mean(), 0.0) * waiting - clock
-        return np.column_stack(
-            [start.all_vanish(model) * (clock == 0), waiting + (clock < 0), work]
-        )
 
     def _later_curves(self, clock: Array) -> Estimate:
         try:
@@ -200,21 +213,7 @@ class Transient:
                 return self._exact.curves(clock)
         except TooManySteps:
             pass
-        values, errors = inverted_curves(self._emptiness, clock)
-        # Long after a queue has settled, a mean is a small difference of large totals.
-        late = (clock > 1e3 * self._model.unit) & (self._model.load < 1)
-        poor = np.argwhere((errors > TOLERANCE * values)[:, 1:] & late[:, None])
-        with progress("Summing tails", len(poor), "time") as advance:
-            for row, column in poor.tolist():
-                empty = values[row, 0], errors[row, 0]
-                at = (
-                    WorkloadAt(self._emptiness, clock[row], empty)
-                    if column
-                    else QueueLengthAt(self._emptiness, clock[row])
-                )
-                values[row, column + 1], errors[row, column + 1] = at._estimated_moment(1)
-                advance()
-        return values, errors
+        return later_curves(self._emptiness, clock)
 
 
 def transient(

@@ -33,7 +33,7 @@ class WorkloadAt(AtTime, EstimatedTime):
 
     def _effort(self, line: Line) -> Effort:
         plan = self._emptiness.nested_plan if self._time else self._emptiness.plan
-        return plan.for_times(line)
+        return plan.for_times(line, done=self._time)
 
     def _exponents(self, theta: Array, growth: float) -> tuple[Array, Array]:
         service = self._model.grown(theta)
@@ -42,12 +42,16 @@ class WorkloadAt(AtTime, EstimatedTime):
         return arrivals - theta <= growth, size
 
     def _modes(self, frequencies: Array) -> Array:
-        service = self._model.service
+        model, service = self._model, self._model.service
         h = service._transform(1j * frequencies)
-        # A spread-out service blurs what it does not pass on nearly whole.
-        kept = (np.abs(h) > 0.3) | (service.scv() < 0.1)
-        modes = np.linalg.eigvals(self._model.D(h)) + 1j * frequencies[:, None]
-        return np.where(kept[:, None], modes, -np.inf)
+        modes = np.linalg.eigvals(model.D(h)) + 1j * frequencies[:, None]
+        if model.smooth_service:
+            # A spread-out service blurs what it does not pass on nearly whole.
+            return np.where(((np.abs(h) > 0.3) | (service.scv() < 0.1))[:, None], modes, -np.inf)
+        # A corner survives, but is blurred by each of the services that it takes to fill the time.
+        longest = service._support[1] if service._support[1] < math.inf else model.unit
+        blurred = np.log(np.abs(h).clip(1e-300))[:, None] / longest
+        return np.minimum(modes.real, blurred) + 1j * modes.imag
 
     def _starting(self, s: Array) -> tuple[Array, Array]:
         """Return the rows f(s) of the starting work, and D(h(s))."""
@@ -74,7 +78,7 @@ class WorkloadAt(AtTime, EstimatedTime):
         T, U = forms[:, 0], forms[:, 1]
         ones, size = U.conj().sum(axis=1), np.abs(s)[:, None]
 
-        def transform(nodes: Array, empty: Terms) -> Terms:
+        def transform(nodes: Array, empty: Terms, _: Array) -> Terms:
             poles = 1 / (nodes - s[:, None, None] - T.diagonal(axis1=1, axis2=2)[:, :, None])
             solved = np.empty_like(poles)
             for i in reversed(range(T.shape[1])):

@@ -180,6 +180,29 @@ def test_sharp_and_rippling_distributions(rate, shape, start, t):
         assert length.var() == pytest.approx((1 + rate) * t, rel=1e-8)
 
 
+def test_a_large_backlog_is_forgotten_once_it_has_drained():
+    course = sm.transient(mm1(0.8), 10**7)
+    assert_allclose(course.mean_queue_length([1e7, 6e7, 1e8]), [8e6, 4, 4], rtol=1e-8)
+    assert_allclose(course.queue_length(6e7).pmf([0, 1]), [0.2, 0.16], rtol=1e-9)
+    assert course.workload(6e7).sf(5) == pytest.approx(0.8 / np.e, rel=1e-9)
+
+
+def test_the_variance_of_a_nearly_certain_length_keeps_its_rare_values():
+    queue = sm.Queue(sm.erlang(6, 1), sm.erlang(3, 1))
+    chain, k = Chain(queue, 20), np.arange(20)
+    p = chain.at(chain.start(4, np.eye(6)[4]), 1e-4).sum(axis=1)
+    length = sm.transient(queue, 4, 4).queue_length(1e-4)
+    assert length.var() == pytest.approx(p @ (k - p @ k) ** 2, abs=1e-10)
+
+
+def test_the_density_at_zero_is_its_limit():
+    assert sm.solve(mm1(0.8)).busy_period.pdf(0) == pytest.approx(1, abs=1e-9)
+    course = sm.transient(mm1(0.8))
+    assert course.workload(2).pdf(0) == pytest.approx(course.queue_length(2).pmf(1), abs=2e-7)
+    with pytest.warns(sm.AccuracyWarning, match="density of the busy period at 0"):
+        sm.solve(sm.Queue(sm.exponential(2), sm.gamma(0.5, 1))).busy_period.pdf(0)
+
+
 def test_a_far_tail_keeps_its_digits_in_a_stable_queue():
     assert sm.transient(mm1(0.5)).queue_length(5000).sf(99) == pytest.approx(0.5**100, rel=1e-6)
 
@@ -208,11 +231,12 @@ def test_infinite_moments_of_service_are_those_of_the_workload():
 
 
 def test_a_jump_that_is_not_treated_is_reported():
-    course = sm.transient(sm.Queue(sm.exponential(rate=0.5), sm.empirical([1, np.pi])), 1)
+    times = np.append(1, 1.5 + np.arange(120) ** 0.5)
+    course = sm.transient(sm.Queue(sm.exponential(rate=0.5), sm.empirical(times)), 1)
     with pytest.warns(sm.AccuracyWarning, match="being empty at 1 may be off"):
         value = course.empty_probability(1)
-    assert abs(value - np.exp(-0.5) / 2) <= course.error_estimates(1).empty_probability
-    assert course.empty_probability(0.9) == pytest.approx(0, abs=1e-9)
+    assert abs(value - np.exp(-0.5) / 121) <= course.error_estimates(1).empty_probability
+    assert course.empty_probability(0.6) == pytest.approx(0, abs=1e-9)
 
 
 def test_a_quantile_beyond_the_error_is_reported():

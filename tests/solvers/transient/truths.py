@@ -1,7 +1,10 @@
 """Independent answers: a truncated Markov chain, and simulation of many short runs."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse, stats
+from scipy.interpolate import BSpline
 from scipy.sparse.linalg import expm_multiply, spsolve
 
 import smsm1 as sm
@@ -126,3 +129,72 @@ def assert_matches(distribution, sample, points):
     counts = (sample[:, None] > np.asarray(points)).sum(axis=0)
     low, high = stats.binom.interval(1 - 1e-6, len(sample), distribution.sf(points))
     assert ((low <= counts) & (counts <= high)).all(), (low, counts, high)
+
+
+class Takacs:
+    """M/G/1 by the ballot theorem, for service that is uniform or takes a few values."""
+
+    def __init__(self, rate, customers, uniform=None, values=None):
+        self.rate, self.customers, self.uniform, self.values = rate, customers, uniform, values
+        self.sums = [self._uniform_sum(n) for n in range(60)] if uniform else self._atomic_sums()
+
+    def _uniform_sum(self, n):
+        """Return the density of a sum of n services, and its first two integrals."""
+        low, high = self.uniform
+        knots = n * low + (high - low) * np.arange(n + 1)
+        if not n:
+            return np.zeros_like, np.ones_like, np.array
+        knots = np.concatenate([np.full(n, -1.0), knots, np.full(n, 1e3)])
+        density = BSpline(knots, np.eye(2 * n + 1)[n] / (high - low), n - 1)
+        return density, density.antiderivative(), density.antiderivative(2)
+
+    def _atomic_sums(self):
+        points, masses, sums = np.zeros(1), np.ones(1), []
+        for _ in range(60):
+
+            def integral(t, power, x=points, p=masses):
+                past = np.subtract.outer(t, x)
+                return ((past > -1e-11) * past**power) @ p
+
+            sums.append((None, partial(integral, power=0), partial(integral, power=1)))
+            later = np.add.outer(points, self.values).ravel()
+            _, first, same = np.unique(later.round(10), return_index=True, return_inverse=True)
+            points = later[first]
+            masses = np.bincount(same, masses.repeat(len(self.values))) / len(self.values)
+        return sums
+
+    def _terms(self, t, start):
+        for n, functions in enumerate(self.sums[start:]):
+            yield n, stats.poisson.pmf(n, self.rate * t), *functions
+
+    def empty(self, t):
+        """Given the work S in all, n arrivals bring n / (n + customers) of it on average."""
+        t, total = np.asarray(t, float), 0.0
+        for n, chance, _, cdf, integral in self._terms(t, self.customers):
+            share = n / max(n + self.customers, 1)
+            total += chance * ((1 - share) * cdf(t) + share * integral(t) / t)
+        return total
+
+    def busy_pdf(self, t):
+        return sum(p * density(t) / (n + 1) for n, p, density, *_ in self._terms(t, 1))
+
+    def workload_cdf(self, t, x):
+        """Take from the paths that never stop working those that were last idle at a time u."""
+        free = sum(p * cdf(t + x) for _, p, _, cdf, _ in self._terms(t, self.customers))
+        if self.uniform:
+            corners = np.add.outer(*np.outer(self.uniform, np.arange(12))).ravel()
+            ends = np.unique(np.concatenate([corners, t + x - corners]).clip(0, t).round(12))
+            nodes, weights = np.polynomial.legendre.leggauss(12)
+            halves = np.diff(ends)[:, None] / 2
+            u, weights = (
+                (ends[:-1, None] + halves * (nodes + 1)).ravel(),
+                (halves * weights).ravel(),
+            )
+            back = sum(p * density(t - u + x) for _, p, density, *_ in self._terms(t - u, 0))
+            return free - weights @ (self.empty(u) * back)
+        for n, (_, cdf, _) in enumerate(self.sums):
+            y, masses = cdf.func.__defaults__
+            used = (y > x + 1e-11) & (y < t + x + 1e-11)
+            chances = stats.poisson.pmf(n, self.rate * (y[used] - x)) * masses[used]
+            free -= chances @ self.empty(np.maximum(t + x - y[used], 1e-300))
+        return free
