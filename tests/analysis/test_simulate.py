@@ -159,6 +159,10 @@ def test_seeds_repeat():
             sm.Queue(sm.exponential(1), sm.hyperexponential([1e-8, 1 - 1e-8], [1e-6, 2])),
             "rare long",
         ),
+        (
+            sm.Queue(sm.mmpp([[-1e-6, 1e-6], [0.3, -0.3]], [1, 50]), sm.exponential(0.1)),
+            "bursts that matter",
+        ),
         (sm.Queue(sm.exponential(9), sm.pareto(3.5, mean=1)), "no fourth moment"),
         (
             sm.MarkedQueue(
@@ -172,6 +176,19 @@ def test_doubtful_runs_warn(queue, message):
     with pytest.warns(sm.AccuracyWarning, match=message):
         run = sm.simulate(queue, 50_000, 1)
     assert message in run.warnings[0]
+
+
+def test_a_run_that_missed_the_rare_long_jobs_warns():
+    queue = sm.Queue(sm.exponential(1), sm.hyperexponential([1 - 1e-7, 1e-7], [2, 1 / 700]))
+    with pytest.warns(sm.AccuracyWarning, match="those it lacks would add"):
+        run = sm.simulate(queue, 400_000, 1)
+    assert sm.solve(queue).waiting.mean() > run.waiting.ci().mean().high
+
+
+def test_a_moment_that_rests_on_rare_jobs_warns():
+    run = sm.simulate(sm.Queue(sm.exponential(1), sm.lognormal(0.5, 2)), 30_000, 1)
+    with pytest.warns(sm.AccuracyWarning, match="Moment 2 is decided"):
+        run.waiting.ci().moment(2)
 
 
 def test_an_overloaded_run_has_no_intervals():

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from smsm1._errors import ModelError, warn
 from smsm1._typing import Array
 from smsm1.analysis.simulation._batches import BATCHES
 from smsm1.analysis.simulation._path import SamplePath
-from smsm1.analysis.simulation._scales import Scales
+from smsm1.analysis.simulation._scales import Scales, bursts
 from smsm1.models._dependent import MarkedQueue
 from smsm1.models._process import Process
 from smsm1.models._queue import BaseQueue
@@ -20,11 +21,31 @@ _FEWEST_CUSTOMERS = 4 * _BLOCKS
 # Averages over blocks as long as the memory have about this correlation with the next.
 _CORRELATED = 0.5
 _FEWEST_EVENTS = 10
+_FEWEST_BURSTS = 30
+_FEWEST_JOBS = 100
 
 
 def has_infinite_moment(process: Process, k: int) -> bool:
     """Whether the k-th moment of the process diverges."""
     return not isinstance(process, RationalProcess) and math.isinf(process.moment(k))
+
+
+def _worth_of_one(service: Process, k: int) -> float:
+    """Return how many times it takes for their mean k-th power to have an error of its own size."""
+    try:
+        scaled = service.with_mean(1.0)
+        return scaled.moment(2 * k) / scaled.moment(k) ** 2
+    except (ArithmeticError, ModelError):
+        return math.inf
+
+
+def check_moment(service: Process, k: int, order: int, count: float) -> None:
+    """Warn if a moment of this ``order`` rests on a poorly sampled k-th one of the service."""
+    if not _FEWEST_EVENTS * _worth_of_one(service, k) < count:
+        warn(
+            f"Moment {order} is decided by service times too rare for this run, so its interval "
+            "is too narrow. Rely on quantiles, or use solve."
+        )
 
 
 def doubts(queue: BaseQueue, scales: Scales, path: SamplePath) -> tuple[str, ...]:
@@ -76,6 +97,40 @@ def _too_short(queue: BaseQueue, scales: Scales, path: SamplePath) -> str | None
             return (
                 f"{start}: rare long {name} matter, and the run's {('mean', 'mean square')[k - 1]} "
                 f"is {ratio:.2g} times the model's. Simulate many more, or use solve."
+            )
+    error = _block_means(path.waits[path.warmup :]).std() / _BLOCKS**0.5
+    rare = _rare_bursts(queue, count, error) or _missed_jobs(queue, path, error)
+    return rare and f"{start}: {rare}"
+
+
+def _missed_jobs(queue: BaseQueue, path: SamplePath, error: float) -> str | None:
+    """Weigh the long jobs that did not come, as Pollaczek and Khinchine do, against the error."""
+    service, times = queue.service, path.service[path.warmup :]
+    if not len(times) / _FEWEST_JOBS < _worth_of_one(service, 2) < math.inf:
+        return None
+    mean, slack = service.mean(), queue.arrivals.mean() - service.mean()
+    missed = (1 + service.scv() - ((times / mean) ** 2).mean()) * mean * (mean / slack) / 2
+    if missed < 1.5 * error:
+        return None
+    return (
+        f"rare long service times matter, and those it lacks would add about {missed:.2g} to the "
+        "mean wait. Simulate many more, or use solve."
+    )
+
+
+def _rare_bursts(queue: BaseQueue, count: int, error: float) -> str | None:
+    """Find states that a run seldom meets, yet that add more to the mean wait than its error."""
+    for name, process, sign, other in (
+        ("arrivals", queue.arrivals, -1, queue.service),
+        ("service times", queue.service, 1, queue.arrivals),
+    ):
+        rates, added = bursts(process, sign, other.mean())
+        rare = rates * count < _FEWEST_BURSTS
+        if added[rare].sum() > error:
+            rate = rates[rare][added[rare].argmax()]
+            return (
+                f"the {name} have bursts that matter, and come once in about {1 / rate:.2g} "
+                f"customers. Simulate at least {2 * _FEWEST_BURSTS / rate:.2g}, or use solve."
             )
     return None
 

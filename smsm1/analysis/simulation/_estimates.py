@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from smsm1._errors import ModelError, NotApplicableError
 from smsm1._typing import Array, Values
 from smsm1.analysis.simulation._batches import Batches, gamma_interval
-from smsm1.analysis.simulation._doubts import has_infinite_moment
+from smsm1.analysis.simulation._doubts import check_moment, has_infinite_moment
 from smsm1.distributions._base import Distribution, moment_order, real_points, shaped
 from smsm1.distributions._discrete import DiscreteDistribution
 from smsm1.distributions._matrix_exponential import read_only
@@ -130,6 +130,8 @@ class Intervals:
             return Estimate(1.0, 1.0, 1.0, 0.0)
         if self._distribution._diverges(k):
             return Estimate(math.inf, math.inf, math.inf, 0.0)
+        if k > 1 and (service := self._distribution._service) is not None:
+            check_moment(service, k + self._distribution._biased, k, self._batches.weight)
         value, error = self._batches.average(self._batches.sums(lambda x: x**k)[None])
         low, high = gamma_interval(value, error, self._confidence, np.where(value, 0.0, np.inf))
         return self._estimate(np.zeros(()), value, low, high, error)

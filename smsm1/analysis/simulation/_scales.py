@@ -1,4 +1,4 @@
-"""How long a model remembers its state, from the eigenvalues of its embedded chains."""
+"""How long a model remembers its state, and how rare its bursts are, from its embedded chains."""
 
 import math
 from typing import NamedTuple
@@ -35,6 +35,28 @@ def scales(queue: BaseQueue) -> Scales:
         rates = np.abs(1 - np.outer(*known))
         memories["two sides together"] = 1 / rates[rates > _EXACT].min(initial=1.0)
     return Scales(memories, math.gcd(*map(_period, known)))
+
+
+def bursts(process: Process, sign: int, other_mean: float) -> tuple[Array, Array]:
+    """Return how often each state is met afresh, and about what its bursts add to the mean wait.
+
+    Both are per customer. ``sign`` is 1 for service times and -1 for gaps, and the other side is
+    held at its mean. The backlog that follows a state is at least that of the best time to stop.
+    """
+    kernel = process._kernel if isinstance(process, RationalProcess) else None
+    if kernel is None or not kernel.markovian or len(kernel.V) > _LARGEST_ORDER:
+        return np.empty(0), np.empty(0)
+    chain, identity = kernel.chain, np.eye(len(kernel.V))
+    drift = sign * (kernel.V @ kernel.solve(kernel.mass) - other_mean)
+    backlog, going = np.zeros(len(drift)), np.full(len(drift), False)
+    try:
+        while (more := (drift + chain @ backlog > 0) & ~going).any():
+            going |= more
+            backlog[going] = np.linalg.solve((identity - chain)[going][:, going], drift[going])
+        stays = np.linalg.inv(identity - chain + kernel.pi).diagonal()
+    except np.linalg.LinAlgError:
+        return np.empty(0), np.empty(0)
+    return kernel.pi / np.maximum(stays, 1.0), kernel.pi * backlog
 
 
 def _spectrum(process: Process) -> Array | None:
