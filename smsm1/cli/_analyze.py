@@ -50,6 +50,9 @@ if TYPE_CHECKING:
     metavar="P ...",
     help="Report these quantiles.",
 )
+@click.option(
+    "--max-phases", type=click.IntRange(1), metavar="N", help="The most phases of a side."
+)
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="The seed of the fit.")
 @click.option(
     "--report", type=OutputFile(".html", ".htm"), metavar="FILE", help="Write this HTML report."
@@ -62,6 +65,7 @@ def command(
     service_mean: float | None,
     service_scv: float | None,
     quantiles: tuple[float, ...],
+    max_phases: int | None,
     seed: int,
     report: Path | None,
     as_json: bool,
@@ -75,7 +79,9 @@ def command(
     from smsm1.analysis.capacity._analyze import analyze
 
     service = _assumed_service(trace, load, service_mean, service_scv)
-    analysis = analyze(trace, load, target, service=service, quantiles=quantiles, rng=seed)
+    analysis = analyze(
+        trace, load, target, service=service, quantiles=quantiles, max_phases=max_phases, rng=seed
+    )
     if as_json:
         echo_json(analysis.to_dict())
     else:

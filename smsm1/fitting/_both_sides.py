@@ -9,6 +9,7 @@ from smsm1._typing import Array
 from smsm1.fitting._calibrate import Calibration, calibrate, gentle_moments
 from smsm1.fitting._chain import Chain
 from smsm1.fitting._fitted import process_of
+from smsm1.fitting._median import with_better_median
 from smsm1.fitting._quality import solved_statistics
 from smsm1.fitting._replays import cushion, distance, log_ratios, replayed, sampling_error
 from smsm1.fitting._search import search
@@ -36,8 +37,10 @@ def joint_chain(
     """Fit one chain to the columns service and gaps, so that it has the trace's own waits."""
     grid = load_grid(interest)
     targets = replayed([tuple(series.T)], np.array(list(grid)))[0]
-    terms = WaitTerm.of(None, grid, targets, len(series)), gentle_moments(series, len(series), 1.5)
-    return search(terms, starts(series, limit), limit, budget, rng)
+    waits = WaitTerm.of(None, grid, targets, len(series))
+    moments = gentle_moments(series, len(series), 1.5)
+    chain = search([waits, moments], starts(series, limit), limit, budget, rng)
+    return with_better_median(chain, [waits], moments, limit, budget, rng)
 
 
 def independent_sides(

@@ -8,9 +8,10 @@ import numpy as np
 from smsm1._typing import Array
 from smsm1.fitting._chain import Chain
 from smsm1.fitting._matching import matched_law
+from smsm1.fitting._median import with_better_median
 from smsm1.fitting._moment_terms import MomentTerm
 from smsm1.fitting._replays import Partner, distance, log_ratios, sampling_error, with_partner
-from smsm1.fitting._samples import USUAL_PHASES, looks_independent
+from smsm1.fitting._samples import REGULAR_PHASES, USUAL_PHASES, looks_independent
 from smsm1.fitting._search import polished, search
 from smsm1.fitting._starts import starts
 from smsm1.fitting._wait_terms import WaitTerm, load_grid
@@ -45,7 +46,9 @@ def gentle_moments(
     Independent samples may miss their SCV by its sampling error, so that Poisson stays Poisson.
     """
     discounts, tolerance = dict.fromkeys([0.0, 0.9], correlation), max(0.08, 8 / math.sqrt(count))
-    return MomentTerm(series, 4.0 if independent else 8.0, 0.0, discounts, tolerance)
+    # A joint chain's waits hardly pin the service times' shape, which the sojourn depends on.
+    third = 3.0 if series.shape[1] == 2 else 0.0
+    return MomentTerm(series, 4.0 if independent else 8.0, third, discounts, tolerance)
 
 
 def calibrate(
@@ -74,8 +77,8 @@ def calibrate(
     waits = WaitTerm.of(partner, grid, targets, count)
     series = times[:, None]
     moments = gentle_moments(series, count, 3.0 if service else 1.0, independent)
-    if times.var() * limit < 0.5:
-        # Nothing with that many phases is more regular than their plain series.
+    if times.var() < max(0.5 / limit, 1 / REGULAR_PHASES):
+        # Nothing with that many phases is more regular than their plain series, or can be searched.
         return Calibration(matched_law(times, limit), waits, moments, True)
     designs = list(starts(series, limit, service=service))
     if not independent:
@@ -91,4 +94,5 @@ def calibrate(
     )
     chain = search([waits, few, moments], designs, limit, budget, rng)
     chain = polished([waits, every, moments], chain, budget / 2)
+    chain = with_better_median(chain, [waits, every], moments, limit, budget, rng)
     return Calibration(chain, waits, moments, independent)

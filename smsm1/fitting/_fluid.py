@@ -17,15 +17,15 @@ import numpy as np
 from smsm1._typing import Array
 
 #: The statistics are the mean wait, the chance of waiting, and the waits with these tails.
-TAILS = np.array([0.1, 0.01])
+TAILS = np.array([0.5, 0.1, 0.01])
 _GUIDE = np.geomspace(1e-2, 1e2, 12)
 _CONSISTENT = 1e-4
 
 
 def wait_statistics(A: Array, q: int, loads: Array) -> tuple[Array, Callable[[Array], Array]]:
-    """Return the statistics, of shape (loads, 4), and a function for their derivatives.
+    """Return the statistics, of shape (loads, 5), and a function for their derivatives.
 
-    The derivatives, of shape (loads, 4, rows, N), are by the off-diagonal entries in the given
+    The derivatives, of shape (loads, 5, rows, N), are by the off-diagonal entries in the given
     rows of A. They hold along changes that keep both means. A load at which the eigenvectors
     fail gives NaN.
     """

@@ -47,7 +47,7 @@ def fit_map(
     loads : float or array_like, optional
         Loads that matter most. The report shows them, and ``"queue"`` gives them extra weight.
     max_phases : int, optional
-        The fit chooses its order, by default up to 32, or 100 for very regular samples.
+        The fit chooses its order, by default up to 32, or 256 for nearly constant gaps.
     rng : int or numpy.random.Generator
         The seed. The default makes fits repeatable.
 
@@ -73,7 +73,7 @@ def fit_map(
     """
     method = _samples.checked_method(method, METHODS)
     times, interest = _samples.checked_samples(samples), _samples.checked_loads(loads)
-    limit, random = _samples.phase_limit(times, max_phases), generator(rng)
+    limit, random = _samples.arrival_limit(times, max_phases), generator(rng)
     x, mean, budget = _samples.unit_mean(times), float(times.mean()), budget_for(max_phases)
     if method == "queue":
         chain = calibrate(x, interest, limit, budget, random).chain

@@ -34,8 +34,8 @@ class MomentTerm:
     series
         One column for each side, with mean 1.
     scv, third
-        The weights of the log ratios of the SCV and of the third moment. Half the first
-        weighs the share of zeros.
+        The weights of the log ratios of the SCV and of the first side's third moment. Half the
+        first weighs the share of zeros.
     discounts
         ``{z: weight}`` for the mean of the correlations, with lag k counting z^(k-1).
     tolerance
@@ -58,7 +58,7 @@ class MomentTerm:
             rows.append((_Product(side, side), 1 + variances[side], _SMALL_SCV - 1, scv))
             if column.min() == 0:
                 rows.append((_Product(side, side, 0), np.mean(column == 0), math.nan, scv / 2))
-            if third:
+            if third and side == 0:
                 rows.append((_Product(side, side, 3), np.mean(column**3), 0.0, third))
         flat = series.ravel()
         for discount, weight in discounts.items():

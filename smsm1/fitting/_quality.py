@@ -10,9 +10,10 @@ from smsm1._typing import Array
 from smsm1.fitting._fluid import TAILS
 from smsm1.fitting._replays import MEAN, P99, log_ratios, sampling_error
 from smsm1.fitting._report import Figure
-from smsm1.fitting._samples import autocorrelation
+from smsm1.fitting._samples import MOST_PHASES, autocorrelation
 from smsm1.models._queue import BaseQueue
 from smsm1.models._rational import RationalProcess
+from smsm1.numerics._walk import reflected_walk
 from smsm1.solvers._choice import solve
 
 #: The figures of one series that each method aims at.
@@ -21,7 +22,7 @@ TARGETS = {
     "em": ("mean", "share of zeros"),
     "moments": ("mean", "SCV", "third moment / mean³", "share of zeros", "lag-1 correlation"),
 }
-_SHORT = 1000
+_SHORT, _SOJOURN_LOADS = 1000, np.array([0.3, 0.6])
 # The ratios of model to replay, beyond sampling error, at which a fit is called poor.
 _POOR = {MEAN: ("mean wait", 1.25), P99: ("p99 wait", 1.5)}
 
@@ -79,6 +80,28 @@ def wait_figures(
     ]
 
 
+def sojourn_figures(queue: BaseQueue, service: Array, gaps: Array, unit: float) -> list[Figure]:
+    """Compare the sojourn's 99th percentile, which no fit aims at, for sides of mean 1."""
+    figures = []
+    for load in _SOJOURN_LOADS.tolist():
+        replay = float(np.quantile(reflected_walk(load * service - gaps) + load * service, 0.99))
+        model = float(solve(queue.at_load(load), rtol=1e-4).sojourn.ppf(0.99))
+        figures.append(Figure(f"p99 sojourn at load {load}", unit * replay, unit * model, False))
+    return figures
+
+
+def sojourn_misfit(figures: list[Figure], count: int) -> list[str]:
+    """Warn if one of those is too far from the replay, and return the text."""
+    limits = _POOR[P99][1] * np.exp(sampling_error(_SOJOURN_LOADS, count))
+    for figure, limit in zip(figures, limits, strict=True):
+        if figure.data and not 1 / limit < (ratio := figure.model / figure.data) < limit:
+            return _warned(
+                f"The model's {figure.name} is {ratio:.3g} times the replay's. Rely on replay for "
+                "sojourn times."
+            )
+    return []
+
+
 def misfit(model: Array, replay: Array, loads: Array, count: int, method: str) -> list[str]:
     """Warn of the wait that is furthest from the replay, if it is too far, and return the text."""
     columns = list(_POOR)
@@ -102,10 +125,9 @@ def series_notes(process: RationalProcess, times: Array, name: str, method: str)
     opening = f"The {name} have SCV {round(scv, 12):.3g}, and the model has {reached:.3g}"
     chance = max(0.1, 5 / math.sqrt(len(times)))
     if scv * (1 + 2 * chance) < reached and reached < 1.5 / process.phases:
-        return _warned(
-            f"{opening}, so it overstates short waits. Raise max_phases; constant service times "
-            "are exact as deterministic(value)."
-        )
+        more = "" if process.phases >= MOST_PHASES else " Raise max_phases."
+        exact = "" if name == "gaps" else " Constant service is exact as deterministic(value)."
+        return _warned(f"{opening}, so it overstates short waits.{more}{exact}")
     if "SCV" in TARGETS[method] and abs(reached - scv) > 0.01 + scv * chance:
         return _warned(f"{opening}. Use it for waits only, or raise max_phases.")
     return []

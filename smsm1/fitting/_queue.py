@@ -82,7 +82,7 @@ def fit_queue(
         interest = (float(f"{trace.load:.3g}"),)
     limits = (
         _samples.phase_limit(service, max_phases, _SERVICE_PHASES),
-        _samples.phase_limit(gaps, max_phases),
+        _samples.arrival_limit(gaps, max_phases),
     )
     series = np.column_stack([_samples.unit_mean(service[: len(gaps)]), _samples.unit_mean(gaps)])
     budget, means = budget_for(max_phases), (float(service.mean()), float(gaps.mean()))
@@ -100,10 +100,14 @@ def fit_queue(
         figures += _quality.series_figures(process, times, targets, (1, 10), f"{name}: ")
         notes += _quality.series_notes(process, times, name, method)
     shown = np.union1d(_SHOWN_LOADS, interest)
-    model = _quality.solved_statistics(build(1.0, 1.0, None), shown)
+    unit_queue = build(1.0, 1.0, None)
+    model = _quality.solved_statistics(unit_queue, shown)
     replay = replayed([tuple(series.T)], shown)[0]
     figures += _quality.wait_figures(model, replay, shown, means[1], grid, "")
-    notes += _quality.misfit(model, replay, shown, len(gaps), method)
+    sojourns = _quality.sojourn_figures(unit_queue, series[:, 0], series[:, 1], means[1])
+    figures += sojourns
+    waits_missed = _quality.misfit(model, replay, shown, len(gaps), method)
+    notes += waits_missed or _quality.sojourn_misfit(sojourns, len(gaps))
     kept = replace(dependence, kept=isinstance(queue, JointQueue))
     phases = sum(side.phases for side in sides)
     report = FitReport(method, len(gaps), phases, grid, tuple(figures), tuple(notes), kept)
@@ -145,7 +149,8 @@ def _model(
         )
         return partial(_plain_queue, arrivals, process_of(jobs, 1.0)), ()
     if dependent:
-        chain = joint_chain(series, interest, limits[1] + max(limits), budget, rng)
+        limit = min(limits[1] + max(limits), _samples.MOST_PHASES)
+        chain = joint_chain(series, interest, limit, budget, rng)
         return partial(_joint_queue, chain), tuple(load_grid(interest))
     sides = independent_sides(series, interest, limits, budget, rng)
     return partial(_plain_queue, sides.arrivals, sides.service), sides.loads

@@ -11,7 +11,7 @@ from smsm1.fitting._fluid import TAILS
 from smsm1.numerics._walk import reflected_walk
 
 #: The columns of an array of wait statistics.
-MEAN, BUSY, P90, P99 = range(4)
+MEAN, BUSY, P50, P90, P99 = range(5)
 _CUSTOMERS = 1_200_000
 _WORTH_STRATIFYING, _MOST_DRAWS = 5, 47
 _SORTED = 60_000
@@ -30,7 +30,7 @@ class Partner(NamedTuple):
 
 
 def replayed(pairs: Iterable[tuple[Array, Array]], loads: Array) -> Array:
-    """Return the wait statistics of each (service, gaps) pair: shape (pairs, loads, 4).
+    """Return the wait statistics of each (service, gaps) pair: shape (pairs, loads, 5).
 
     Both sides have mean 1, and the waits are in mean gaps.
     """
@@ -45,7 +45,7 @@ def replayed(pairs: Iterable[tuple[Array, Array]], loads: Array) -> Array:
             waits = reflected_walk(load * service - gaps)
             quantiles = np.sort(waits[picked])[ranks]
             rows.append([waits.mean(), np.count_nonzero(waits > 0) / len(waits), *quantiles])
-    return np.reshape(rows, (-1, len(loads), 4))
+    return np.reshape(rows, (-1, len(loads), P99 + 1))
 
 
 def draws(count: int) -> int:
@@ -89,7 +89,11 @@ def cushion(statistics: Array, loads: Array) -> Array:
     A wait far below one service time is too rare to measure, and a percentile may be zero.
     """
     percentile = 0.1 * statistics[:, MEAN] + 0.05 * loads
-    return np.column_stack([2e-3 * loads, np.full(len(loads), 5e-3), 3 * percentile, percentile])
+    # The median leaps from zero as the chance of waiting passes a half.
+    median = 0.02 * statistics[:, MEAN] + 0.5 * loads
+    return np.column_stack(
+        [2e-3 * loads, np.full(len(loads), 5e-3), median, 3 * percentile, percentile]
+    )
 
 
 def log_ratios(model: Array, statistics: Array, loads: Array) -> Array:

@@ -91,6 +91,12 @@ def phase_limit(times: Array, max_phases: int | None, usual: int = USUAL_PHASES)
     return max(supported, regular) if stages > 3 else max(supported, stages + fewest - 1)
 
 
+def arrival_limit(gaps: Array, max_phases: int | None) -> int:
+    """Return the limit for gaps. Nearly constant ones take no search, and so can have more."""
+    plain = stages_for(float(np.var(gaps / gaps.mean())), MOST_PHASES)
+    return plain if max_phases is None and plain > REGULAR_PHASES else phase_limit(gaps, max_phases)
+
+
 def autocorrelation(times: Array, lag: int) -> float:
     """Return the correlation of times that are ``lag`` apart; 0 if they never vary."""
     return correlation(times, np.roll(times, -lag))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from operator import attrgetter
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from smsm1.numerics._threads import single_threaded
 _HEATS = 8
 # A larger chain must lower the loss by this factor to be worth its phases.
 _WORTHWHILE = 1.1
+_loss = attrgetter("loss")
 
 
 def search(
@@ -40,7 +42,7 @@ def search(
                 trials.append(descend(objective, jittered(start, 1e-2, rng)))
                 trials += _growth(objective, trials[-1], _HEATS, room, rng)
                 reserves[trials[-1]] = larger
-        leader = min(reserves, key=lambda trial: trial.loss)
+        first = leader = min(reserves, key=_loss)
         if leader.loss == math.inf:
             raise ConvergenceError(
                 "No model of these samples could be evaluated: their scales are too far apart. "
@@ -51,8 +53,11 @@ def search(
                 trials.append(descend(objective, jittered(start, 1e-2, rng), steps=8))
                 if trials[-1].loss < leader.loss and _can_grow(objective, trials[-1], limit):
                     leader = trials[-1]
-        if not any(trial.finished for trial in trials):
-            trials += _growth(objective, leader, limit, limit, rng)
+        # A line may stall far from the best, so any budget that it leaves goes to the runners-up.
+        others = sorted((trial for trial in reserves if trial is not first), key=_loss)
+        for seed in (leader, *others):
+            if not any(trial.finished for trial in trials):
+                trials += _growth(objective, seed, limit, limit, rng)
     least = min(trial.loss for trial in trials)
     good = [trial for trial in trials if trial.finished]
     good = good or [trial for trial in trials if trial.loss <= _WORTHWHILE * least]

@@ -1,24 +1,25 @@
 """The part of a fit's objective that compares waits with those of a replay."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from smsm1._typing import Array
 from smsm1.fitting._chain import Chain
 from smsm1.fitting._fluid import wait_statistics
-from smsm1.fitting._replays import Partner, cushion, log_ratios, sampling_error
+from smsm1.fitting._replays import MEAN, P50, P99, Partner, cushion, log_ratios, sampling_error
 
 # The loads that every fit is calibrated at, with their weights. A finite trace says least about
 # the heaviest, where it is one long busy period.
 _LOADS = {0.1: 0.25, 0.2: 0.5} | {percent / 100: 1.0 for percent in range(30, 81, 5)}
 _HEAVY_LOADS = {0.85: 0.2, 0.9: 0.15, 0.95: 0.05}
 _OF_INTEREST = 3.0
-# By statistic: the weight, and the multiple of the tolerance that a finished fit stays within.
-_WEIGHTS = np.array([1.4, 0.15, 0.1, 1.1])
-_SLACK = np.array([1.0, np.inf, np.inf, 1.5])
+# By statistic: the weight, and the weighted error of a finished fit as a multiple of the tolerance.
+_WEIGHTS = np.array([1.4, 0.15, 0.0, 0.1, 1.1])
+_ALLOWED = np.array([1.4, np.inf, 1.2, np.inf, 1.65])
 _TOLERANCE = 0.04
+_MEDIAN_WEIGHT = 0.3
 
 
 def load_grid(interest: tuple[float, ...]) -> dict[float, float]:
@@ -47,8 +48,20 @@ class WaitTerm:
         loads = np.array(list(grid))
         trust = np.array(list(grid.values())) / np.hypot(1, sampling_error(loads, count) / 0.4)
         tolerance = max(_TOLERANCE, 3 / np.sqrt(count))
-        allowed = np.tile(tolerance * _WEIGHTS * _SLACK, len(loads))
+        allowed = np.tile(tolerance * _ALLOWED, len(loads))
         return cls(partner, loads, targets, trust[:, None] * _WEIGHTS, allowed)
+
+    def with_median(self) -> "WaitTerm":
+        """Return the term with a weight on the median too, which has none to begin with."""
+        weights = self.weights.copy()
+        weights[:, P50] = _MEDIAN_WEIGHT * weights[:, MEAN] / _WEIGHTS[MEAN]
+        return replace(self, weights=weights)
+
+    def worst(self, chain: Chain) -> tuple[float, float]:
+        """Return the largest log error of a mean or p99, and of a median, at the main loads."""
+        errors = np.abs(log_ratios(self.statistics(chain)[0], self.targets, self.loads))
+        errors *= np.minimum(self.weights[:, [MEAN]] / _WEIGHTS[MEAN], 1.0)
+        return float(errors[:, [MEAN, P99]].max()), float(errors[:, P50].max())
 
     def cost(self, chain: Chain) -> float:
         """Return the work of one evaluation, in units of about a millisecond."""

@@ -1,5 +1,6 @@
 import json
 import math
+import re
 
 import numpy as np
 import pytest
@@ -7,7 +8,9 @@ import pytest
 import smsm1 as sm
 from smsm1._errors import collected
 from smsm1.analysis.capacity import _trust as trust
+from smsm1.analysis.capacity._clock import clock_doubts, tick_of
 from smsm1.analysis.capacity._comparison import Row
+from smsm1.analysis.capacity._replay import Replayer
 from smsm1.analysis.capacity._trace_statistics import (
     dispersion,
     peak_share,
@@ -54,14 +57,10 @@ def test_an_overloaded_server_with_constant_service_is_sized():
     assert "backlog grows without end" in str(analysis)
 
 
-def test_dependence_is_reported_and_kept(monkeypatch):
-    fit = sm.fit_queue
-    monkeypatch.setattr(
-        "smsm1.analysis.capacity._analyze.fit_queue", lambda *a, **k: fit(*a, **k, max_phases=3)
-    )
+def test_dependence_is_reported_and_kept():
     busy = np.repeat(np.random.default_rng(0).random(600) < 0.5, 10)
     trace = sm.Trace(GAPS[:6000] * np.where(busy, 1, 3), SIZES[:6000] * np.where(busy, 3, 1))
-    analysis = quietly(trace, 0.5)
+    analysis = quietly(trace, 0.5, max_phases=3)
     assert isinstance(analysis.solution.queue, sm.JointQueue)
     assert analysis.to_dict()["fit"]["dependence"]["effect"] > 1.5
     assert "The model keeps this" in " ".join(str(analysis).split())
@@ -127,3 +126,21 @@ def test_dispersion_of_poisson_arrivals_and_of_pairs():
     assert dispersion(GAPS, widths) == pytest.approx(1, abs=0.1)
     pairs = np.column_stack([0 * GAPS, GAPS]).ravel()
     assert dispersion(pairs, widths) == pytest.approx(2, abs=0.2)
+
+
+def clock_says(gaps, load):
+    replayer = Replayer(sm.Trace(gaps, SIZES[: len(gaps)], time_unit="s"), None)
+    return " ".join(clock_doubts(replayer, replayer.at(load), None, None))
+
+
+def test_waits_that_come_from_a_coarse_clock_are_pointed_out():
+    seconds = np.diff(np.floor(np.cumsum(3 * GAPS)))
+    assert np.mean(seconds == 0) < 0.25  # Too few ties for the reader to warn.
+    said = clock_says(seconds, 0.05)
+    # M/M/1 waits ρ² / (1 - ρ) gaps.
+    assert "steps of 1 s" in said
+    assert float(re.search(r"would be (\S+)", said)[1]) == pytest.approx(0.0079, rel=0.15)
+    assert not clock_says(seconds, 0.7)
+    assert tick_of(np.diff(np.round(np.cumsum(GAPS / 50), 2))) == pytest.approx(0.01)
+    assert tick_of(GAPS * (SIZES > 0.5)) is None
+    assert "a row for each request" in clock_says(np.full(100, 60.0), 0.5)

@@ -125,3 +125,13 @@ def test_timestamps_in_place_of_gaps_are_pointed_out(gaps):
     with pytest.warns(sm.DataWarning) as caught:
         sm.fit_map(np.cumsum(gaps[:2000]), "em", max_phases=1)
     assert "numpy.diff" in str(caught[0].message)
+
+
+def test_constant_gaps_come_close_to_d_m_1():
+    with pytest.warns(sm.DataWarning, match="overstates short waits"):
+        arrivals = sm.fit_map(np.ones(1000))
+    root = 0.0
+    for _ in range(100):
+        root = np.exp((root - 1) / 0.3)
+    wait = sm.solve(sm.Queue(arrivals, sm.exponential(0.3))).waiting.mean()
+    assert wait == pytest.approx(0.3 * root / (1 - root), rel=0.04)

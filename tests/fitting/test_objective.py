@@ -9,10 +9,11 @@ import smsm1 as sm
 from smsm1.fitting._chain import Chain
 from smsm1.fitting._descent import Trial
 from smsm1.fitting._fitted import process_of
+from smsm1.fitting._median import with_better_median
 from smsm1.fitting._moment_terms import MomentTerm
 from smsm1.fitting._quality import solved_statistics
 from smsm1.fitting._queue import _joint_queue
-from smsm1.fitting._replays import Partner
+from smsm1.fitting._replays import MEAN, P50, P99, Partner
 from smsm1.fitting._splits import applied, families, jittered
 from smsm1.fitting._wait_terms import WaitTerm
 
@@ -54,7 +55,7 @@ def test_jacobian_agrees_with_differences(seed, partner):
     rng, sides = np.random.default_rng(seed), 1 if partner else 2
     chain = random_chain(seed, sides)
     terms = [
-        WaitTerm.of(partner, GRID, np.ones((3, 4)), 10**6),
+        WaitTerm.of(partner, GRID, np.ones((3, 5)), 10**6),
         MomentTerm(rng.exponential(1, (50, sides)), 1.0, 1.0, {0.0: 1.0, 0.9: 1.0}, 0.1),
     ]
     direction = rng.standard_normal(chain.rates.shape)
@@ -86,3 +87,16 @@ def test_splits_leave_the_process_as_it_is(seed, zeros):
         after = process_of(applied(chain, family), 1.0)
         assert after.moment(3) == pytest.approx(before.moment(3), rel=1e-9)
         assert after.acf([1, 7]) == pytest.approx(before.acf([1, 7]), abs=1e-9)
+
+
+@pytest.mark.parametrize(("factor", "reached"), [(0.55, 0.55), (100, 1)])
+def test_the_median_is_mended_only_if_the_mean_and_the_tail_stay(factor, reached):
+    P = np.array([[0.98, 0.01, 0.01], [0.02, 0.97, 0.01], [0.03, 0.03, 0.94]])
+    chain = Chain.of_branches(P, np.array([2.0, 0.7, 0.3]), np.ones(3, int)).normalised()
+    before = solved_statistics(queue_of(chain, Partner(1)), np.array([0.8]))
+    targets = before * np.where(np.arange(5) == P50, factor, 1)
+    waits = WaitTerm.of(Partner(1), {0.8: 1.0}, targets, 10**6)
+    moments = MomentTerm(np.array([[0.5], [1.5]]), 0.0, 0.0, {}, 0.1)
+    chain = with_better_median(chain, [waits], moments, 6, 1000, np.random.default_rng(0))
+    ratios = solved_statistics(queue_of(chain, Partner(1)), np.array([0.8]))[0] / before[0]
+    assert ratios[[MEAN, P50, P99]] == pytest.approx([1, reached, 1], rel=0.15)

@@ -3,6 +3,7 @@ import pytest
 
 import smsm1 as sm
 from smsm1.fitting._dependence import measure_dependence
+from smsm1.fitting._quality import sojourn_figures, sojourn_misfit
 from tests.fitting.replays import replay, solved
 
 pytestmark = pytest.mark.filterwarnings("error::smsm1.DataWarning")
@@ -95,3 +96,14 @@ def test_other_methods_warn_of_the_dependence_that_they_miss(method):
 def test_refusals(trace, message):
     with pytest.raises(sm.ModelError, match=message):
         sm.fit_queue(trace)
+
+
+def test_a_sojourn_that_the_model_misses_is_reported():
+    service, gaps = np.random.default_rng(0).exponential(1, (2, COUNT))
+    figures = sojourn_figures(sm.Queue(*[sm.exponential(1)] * 2), service, gaps, 2.0)
+    assert not sojourn_misfit(figures, COUNT)
+    assert figures[0].model == pytest.approx(2 * np.log(100) * 0.3 / 0.7)
+    assert figures[0].data == pytest.approx(figures[0].model, rel=0.1)
+    figures = sojourn_figures(sm.Queue(sm.exponential(1), sm.erlang(9, 1)), service, gaps, 2.0)
+    with pytest.warns(sm.DataWarning, match="p99 sojourn at load 0.3"):
+        sojourn_misfit(figures, COUNT)

@@ -10,6 +10,7 @@ from smsm1._errors import DataWarning, ModelError, UnstableQueueError, collected
 from smsm1._progress import progress
 from smsm1._typing import Seed
 from smsm1.analysis.capacity import _trust as trust
+from smsm1.analysis.capacity._clock import clock_doubts
 from smsm1.analysis.capacity._comparison import Row, Sources, compare
 from smsm1.analysis.capacity._kingman import Kingman
 from smsm1.analysis.capacity._replay import Replayer
@@ -20,9 +21,11 @@ from smsm1.analysis.capacity._trace_statistics import peak_share, rate_drift, se
 from smsm1.fitting._map import fit_map
 from smsm1.fitting._queue import fit_queue
 from smsm1.fitting._report import FitReport
+from smsm1.fitting._samples import REGULAR_PHASES, arrival_limit
 from smsm1.models._checks import vector
 from smsm1.models._process import Process
 from smsm1.models._queue import BaseQueue, Queue
+from smsm1.models._rational import RationalProcess
 from smsm1.models._trace import Trace, as_trace
 from smsm1.models.laws._families import deterministic
 from smsm1.solvers._choice import solve
@@ -37,6 +40,7 @@ def analyze(
     *,
     service: Process | None = None,
     quantiles: Sequence[float] = (0.5, 0.9, 0.95, 0.99),
+    max_phases: int | None = None,
     rng: Seed = 0,
 ) -> Analysis:
     """Fit a model to a trace, and set its waits beside the replay's and Kingman's.
@@ -56,6 +60,8 @@ def analyze(
         The service times, in place of the trace's. If there are neither, they are exponential.
     quantiles : sequence of float
         The quantiles to report, beside the target's.
+    max_phases : int, optional
+        As for ``fit_queue``.
     rng : int or Generator
         The seed of the fit and of any service times that are drawn.
 
@@ -81,7 +87,7 @@ def analyze(
         if sized["replay"] is None:
             raise ModelError(why_unreachable(goal, replayed))
     with collected() as caught:
-        model, fit = _fit(replayer, present, sized.get("replay"), rng)
+        model, fit = _fit(replayer, present, sized.get("replay"), max_phases, rng)
         kingman = Kingman(replayer)
         sources: Sources = {
             "model": lambda rho: solve(model.at_load(rho), rtol=1e-6),
@@ -107,6 +113,7 @@ def analyze(
         drifts["mean service time"] = drift
     doubts = [
         *_unit_doubt(trace, present, unit_assumed),
+        *clock_doubts(replayer, results["replay"], goal, sized.get("replay")),
         *trust.parting(rows, shown / trace.arrival_rate, trace.time_unit),
         *trust.too_short(results["replay"], "waiting", levels),
         *trust.drifting(drifts, shown * peak_share(trace.gaps, replayer.work.mean(axis=0))),
@@ -160,17 +167,20 @@ def _check_steady(load: float, unit_assumed: bool, goal: Target | None) -> None:
 
 
 def _fit(
-    replayer: Replayer, load: float, other: float | None, rng: Seed
+    replayer: Replayer, load: float, other: float | None, max_phases: int | None, rng: Seed
 ) -> tuple[BaseQueue, FitReport]:
     """Fit a queue with most weight on the loads that matter, and return it with its report."""
     trace = replayer.trace
     loads = [min(max(load, 0.01), 0.99)] if load < 1 else []
     loads += [min(max(other, 0.01), _LOADS[-1])] if other else []
     if replayer.law is None and np.ptp(replayer.work):
-        queue = fit_queue(trace, loads=loads, rng=rng)
+        queue = fit_queue(trace, loads=loads, max_phases=max_phases, rng=rng)
         return queue, queue.fit
     service = replayer.law or deterministic(replayer.work[0, 0])
-    arrivals = fit_map(trace.gaps, loads=loads, rng=rng)
+    if max_phases is None and not isinstance(service, RationalProcess):
+        # The percentiles of a general law take too long with more phases than this.
+        max_phases = REGULAR_PHASES if arrival_limit(trace.gaps, None) > REGULAR_PHASES else None
+    arrivals = fit_map(trace.gaps, loads=loads, max_phases=max_phases, rng=rng)
     return Queue(arrivals, service, time_unit=trace.time_unit), arrivals.fit
 
 

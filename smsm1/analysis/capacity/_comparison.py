@@ -17,6 +17,7 @@ CHANCE = "chance of waiting"
 _AIMED_AT = {
     ("waiting", CHANCE),
     ("waiting", "mean"),
+    ("waiting", "p50"),
     ("waiting", "p90"),
     ("waiting", "p99"),
     ("sojourn", "mean"),
