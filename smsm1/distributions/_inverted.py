@@ -3,7 +3,6 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
@@ -103,28 +102,41 @@ class WithOffset:
 class Refined:
     """An inverter of a heavy tail that turns to a sum of others where its own digits run out.
 
-    ``parts`` builds those on first need, or gives none if there is nothing better.
+    ``parts`` builds those on first need, or gives none if there is nothing better. It takes each
+    of the two ``settings`` in turn; the second is tried only where a value is close to a warning.
     """
 
     abscissa = 0.0
 
-    def __init__(self, direct: Inverter, parts: Callable[[], list[Inverter]]) -> None:
-        self._direct, self._build = direct, parts
-
-    @cached_property
-    def _parts(self) -> list[Inverter]:
-        return self._build()
+    def __init__(
+        self,
+        direct: Inverter,
+        parts: Callable[[float], list[Inverter]],
+        settings: tuple[float, float],
+    ) -> None:
+        self._direct, self._build, self._settings = direct, parts, settings
+        self._built: dict[float, list[Inverter]] = {}
 
     def tilted(self, x: Array, **options: Any) -> tuple[Array, Array]:
         """Return the values and their absolute errors."""
         found = np.stack(self._direct.tilted(x, **options))
-        first = found.reshape(2, len(x), -1)[:, :, 0]
-        poor = ~(first[1] <= 1e-3 * TOLERANCE * np.abs(first[0]))
-        if poor.any() and self._parts:
-            total = np.zeros_like(found[:, poor])
-            for part in self._parts:
-                scale = np.exp(part.abscissa * x[poor]).reshape(-1, *[1] * (found.ndim - 2))
-                if (live := scale.ravel() > 1e-100).any():
-                    total[:, live] += np.stack(part.tilted(x[poor][live], **options)) * scale[live]
-            found[:, poor] = np.where(total[1] < found[1, poor], total, found[:, poor])
+        for setting, margin in zip(self._settings, (1e-3, 0.3), strict=True):
+            first = found.reshape(2, len(x), -1)[:, :, 0]
+            if not (poor := ~(first[1] <= margin * TOLERANCE * np.abs(first[0]))).any():
+                break
+            if setting not in self._built:
+                self._built[setting] = self._build(setting)
+            if parts := self._built[setting]:
+                total = _summed(parts, x[poor], found[:, poor].shape, options)
+                found[:, poor] = np.where(total[1] < found[1, poor], total, found[:, poor])
         return found[0], found[1]
+
+
+def _summed(parts: list[Inverter], x: Array, shape: tuple[int, ...], options: Any) -> Array:
+    """Stack the sum of the parts' values, no longer tilted, and of their errors."""
+    total = np.zeros(shape)
+    for part in parts:
+        scale = np.exp(part.abscissa * x).reshape(-1, *[1] * (len(shape) - 2))
+        if (live := scale.ravel() > 1e-100).any():
+            total[:, live] += np.stack(part.tilted(x[live], **options)) * scale[live]
+    return total

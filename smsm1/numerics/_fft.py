@@ -125,9 +125,8 @@ class DampedCircles:
     def _transform(self, s: Array) -> Array:
         return self._function(-s)
 
-    def _circle(self, count: int, inside: float) -> Array:
+    def _circle(self, count: int, size: int, inside: float) -> Array:
         """Stack the first coefficients and their errors, from a radius e^-inside of the largest."""
-        size = 4 * count
         values = _on_circle(self._function, -self.abscissa - inside, size, np.arange(size // 2 + 1))
         table = _coefficients(values)
         # The quietest stretch near the end bounds both the noise and what wraps around.
@@ -140,13 +139,16 @@ class DampedCircles:
         count = max(1 << int(last).bit_length(), 64)
         count = min((known for known in self._tables if known >= count), default=count)
         if count not in self._tables:
-            least = _DAMPING / (4 * count)
-            best = self._circle(count, least)
+            # Undoing the damping magnifies rounding: by e^4 at the end of the longer transform,
+            # which a tail that has fallen far by then needs, and by e^8 otherwise.
+            size = (8 if 64 < count <= 1024 else 4) * count
+            least = _DAMPING / size
+            best = self._circle(count, size, least)
             # Where the decay is fast, the first coefficients are far below the geometric tail.
             for step in range(1, _RADII):
                 inside = -self.abscissa * step / (_RADII - 0.4)
                 if inside > least and (best[1, :, 0] > _RTOL * best[0, :, 0]).any():
-                    other = self._circle(64, inside)
+                    other = self._circle(64, 256, inside)
                     best[:, :64] = np.where(other[1] < best[1, :64], other, best[:, :64])
             self._tables[count] = best
         return self._tables[count]

@@ -11,8 +11,8 @@ from smsm1.models.laws._law import Law
 from smsm1.numerics._point_masses import PointMasses
 from smsm1.numerics._stacks import exponential_integrals, exponentials
 
-# Up to this many values, a function of a matrix is summed value by value.
-_FEW = 3
+# A function of a matrix is summed over this many values, or the second if eigenvectors will not do.
+_FEW, _SEVERAL = 3, 24
 
 
 class Atoms(Law):
@@ -83,7 +83,7 @@ class Atoms(Law):
         return super()._matrix_remainders(A, count)
 
     def _by_products(self, A: Array, count: int) -> Array:
-        if len(self._values) > _FEW:
+        if len(self._values) > _SEVERAL:
             return self._weighted[0].matrix_remainders(A, count)
         powers = np.arange(count)[:, None, None, None]
         terms = (

@@ -19,7 +19,7 @@ from smsm1.solvers.bmapg1._problem import Problem
 # Waits are rare if a busy server sees arrivals at less than this share of their peak rate.
 _RARE = 1e-2
 # What an entry loses to a fitted density that falls steeply across one of its pieces.
-_ENTRY_ERROR = 1e-12
+_ENTRY_ERROR = 4e-12
 
 
 def applies(problem: Problem) -> bool:

@@ -17,7 +17,7 @@ from smsm1.numerics._jets import Change, Series, solve_rows
 from smsm1.numerics._stacks import chunks
 from smsm1.solvers.bmapg1._equations import Boundary, batches
 from smsm1.solvers.bmapg1._length_moments import length_moment, summed_moment, tails
-from smsm1.solvers.bmapg1._state import MOMENT_TOLERANCE, Parted, State, checked_moment
+from smsm1.solvers.bmapg1._state import FAR_SHARES, MOMENT_TOLERANCE, Parted, State, checked_moment
 from smsm1.solvers.bmapg1._times import Time
 
 ANY_TIME, DEPARTURES, ARRIVALS = range(3)
@@ -115,16 +115,16 @@ class Lengths:
     def _circles(self, decay: float, parted: Parted | None = None) -> Inverter:
         first, most = self._sizes
         circles = DampedCircles(
-            partial(self.values, parted=parted), decay, max(first, 1024), most // 4
+            partial(self.values, parted=parted), decay, max(first, 512), most // 4
         )
-        return self.state.with_offset(circles, unit=1 / self._problem.rate, change=bool(parted))
+        return self.state.with_offset(circles, unit=1 / self._problem.rate, parted=parted)
 
     @cached_property
     def inverter(self) -> Inverter:
         """What turns the columns into probabilities."""
         _, decay, pole = self.state.decay
         if not decay:
-            return Refined(self._circles(0.0), self._parts)
+            return Refined(self._circles(0.0), self._parts, FAR_SHARES)
         if pole and decay < _FAST_DECAY:
             first, most = self._sizes
             outside = partial(self._in_chunks, self._outside)
@@ -133,8 +133,8 @@ class Lengths:
                 return whole
         return self._circles(decay)
 
-    def _parts(self) -> list[Inverter]:
-        if (parted := self.state.parted) is None:
+    def _parts(self, share: float) -> list[Inverter]:
+        if (parted := self.state.parted(share)) is None:
             return []
         return [Lengths(parted.light)._circles(parted.light.decay[1]), self._circles(0.0, parted)]
 
@@ -219,7 +219,7 @@ class Length(CountSource):
                 value, error = length_moment(self._state, self._which, k)
                 value -= np.arange(float(len(self._passing))) ** k @ self._passing.sum(axis=1)
                 if not error <= 1e-2 * MOMENT_TOLERANCE * value + 100 * self._state.drift(value):
-                    summed = summed_moment(self._tail, k, max(1024, 4 * self._problem.sizes[-1]))
+                    summed = summed_moment(self._tail, k, max(512, 4 * self._problem.sizes[-1]))
                     # A sum that contradicts the recursion has missed mass far out.
                     if not (summed[1] > error or abs(summed[0] - value) > 2 * error):
                         value, error = summed

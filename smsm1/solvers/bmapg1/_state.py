@@ -22,8 +22,10 @@ from smsm1.solvers.bmapg1._problem import Problem
 
 #: A moment whose estimated relative error is above this comes with a warning.
 MOMENT_TOLERANCE = 1e-8
-# The share of the mean service in the far end of a heavy tail, as it is and magnified.
-_FAR_SHARE, _MAGNIFIED = 1e-10, 1e-5
+#: The share of the mean service in the far end of a heavy tail. The second serves a tail that
+#: falls so slowly that it is out of reach, in the light part, before that part ends.
+FAR_SHARES = (1e-10, 1e-6)
+_MAGNIFIED = 1e-5
 # A fitted density is followed down to about e^-460, which leaves tails above this depth right.
 _FITTED_DEPTH = 300
 
@@ -34,6 +36,7 @@ class Parted(NamedTuple):
     light: "State"
     far: Law
     boundary: Boundary
+    share: float
 
 
 class State:
@@ -54,6 +57,7 @@ class State:
             busy = ladder.busy, ladder.error * problem.load
         row, self.busy_error = busy or (problem.pi - idle, 4 * EPS)
         self.boundary = Boundary(problem, idle[None], row[None], problem.service.mean())
+        self._parted: dict[float, Parted | None] = {}
 
     @classmethod
     def solved(cls, problem: Problem, memory_limit: float) -> "State":
@@ -79,11 +83,15 @@ class State:
     def _deep_tail_known(self) -> bool:
         return self.problem.service._resolves(self.decay[0])
 
-    @cached_property
-    def parted(self) -> Parted | None:
-        """The parts of a heavy tail, each of which can be inverted to relative accuracy."""
+    def parted(self, share: float) -> Parted | None:
+        """Return the parts of a heavy tail, each of which can be inverted to relative accuracy."""
+        if share not in self._parted:
+            self._parted[share] = self._part(share)
+        return self._parted[share]
+
+    def _part(self, share: float) -> Parted | None:
         problem, slack = self.problem, (1 - self.problem.load) ** 2
-        if (weighted := problem.service._split(_FAR_SHARE * slack)) is None:
+        if (weighted := problem.service._split(share * slack)) is None:
             return None
         far = weighted(0.0, 1.0)
         # The change in ``busy`` is far below its rounding. So the far end is magnified, and the
@@ -98,21 +106,19 @@ class State:
         change = (first + (second - first) * (1 / gain - 1) / 2) / gain
         parts = (base.idle, -change), (base.busy, change), ([[base.mean]], [[far.mean()]])
         idle, busy, mean = (Change(np.array(part)[:, None]) for part in parts)
-        return Parted(light, far, Boundary(self.problem, idle, busy, mean))
+        return Parted(light, far, Boundary(self.problem, idle, busy, mean), share)
 
     def with_offset(
-        self, inverter: Inverter, *, unit: float = 1.0, change: bool = False, seen: float = 1.0
+        self, inverter: Inverter, *, unit: float = 1.0, parted: Parted | None = None
     ) -> Inverter:
-        """Allow for the error of ``busy`` or of its ``change``; ``unit`` is the time in a step.
-
-        ``seen`` is the chance that the observer finds the server busy.
-        """
+        """Allow for the error of ``busy``, or its change if ``parted``. A step lasts ``unit``."""
         if self.problem.phases == 1:
             return inverter
         slowest = np.sort(np.abs(np.linalg.eigvals(self.problem.generator).real))[1]
-        size = 4 * self.busy_error * (_FAR_SHARE / _MAGNIFIED if change else 1.0)
+        size = 4 * self.busy_error * (parted.share / _MAGNIFIED if parted else 1.0)
         if self.ladder and self.ladder.entrywise:
-            size *= min(seen / self.problem.load, 1.0)
+            rates = self.problem.batch_rates
+            size *= min(self.ladder.busy @ rates / (self.problem.pi @ rates * self.problem.load), 1)
         return WithOffset(inverter, size, slowest * unit)
 
     @cached_property
@@ -149,10 +155,10 @@ class State:
 
 def checked_moment(value: float, error: float, k: int, load: float) -> float:
     """Return a moment, with a warning if it has lost more than the load itself explains."""
-    if k > 1 and not error <= max(MOMENT_TOLERANCE, 8 * EPS / (1 - load)) * abs(value):
+    if not error <= max(MOMENT_TOLERANCE, 8 * EPS / (1 - load)) * abs(value):
         digits = trusted_digits(error / abs(value) if value and math.isfinite(error) else 1.0)
         warn(
-            f"Trust only {digits} digits of moment {k}: its recursion loses some at each order "
-            "to phases that change slowly. Check it with another method, or with simulate."
+            f"Trust only {digits} digits of moment {k}: its recursion loses some to phases that "
+            "change slowly, or to rare waits. Check it with another method, or with simulate."
         )
     return value

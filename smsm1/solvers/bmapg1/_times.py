@@ -22,7 +22,7 @@ from smsm1.numerics._laplace import LaplaceInverter
 from smsm1.numerics._stacks import chunks
 from smsm1.solvers.bmapg1._equations import Batches, Boundary, batches
 from smsm1.solvers.bmapg1._roughness import kinks, ripple
-from smsm1.solvers.bmapg1._state import Parted, State, checked_moment
+from smsm1.solvers.bmapg1._state import FAR_SHARES, Parted, State, checked_moment
 
 Kind = Literal["workload", "batch_waiting", "waiting", "sojourn"]
 # The fit of a heavy tail ends near 1e45 times its bulk.
@@ -111,7 +111,9 @@ class Time(TimeSource):
     def moment(self, k: int) -> float:
         if math.isinf(self._problem.service.moment(k + 1)):
             return math.inf
-        return checked_moment(*self.moment_and_error(k), k, self._problem.load)
+        value, error = self.moment_and_error(k)
+        # Of the mean, ``solve`` has said how far it can be trusted.
+        return value if k == 1 else checked_moment(value, error, k, self._problem.load)
 
     def _in_chunks(self, function: Any, s: Array, remainders: Array) -> Array:
         problem = self._problem
@@ -182,15 +184,14 @@ class Time(TimeSource):
 
     @cached_property
     def tail(self) -> Any:
-        inverter = self._inverter(self.tail_transform, -self.decay_rate, -1)
-        direct = self._state.with_offset(inverter, seen=self.positive)
-        return direct if self.decay_rate else Refined(direct, self._tail_parts)
+        direct = self._state.with_offset(self._inverter(self.tail_transform, -self.decay_rate, -1))
+        return direct if self.decay_rate else Refined(direct, self._tail_parts, FAR_SHARES)
 
-    def _tail_parts(self) -> list:
-        if (parted := self._state.parted) is None:
+    def _tail_parts(self, share: float) -> list:
+        if (parted := self._state.parted(share)) is None:
             return []
         change = self._inverter(partial(self._tail_change, parted), 0.0, 0)
-        return [Time(parted.light, self._kind).tail, self._state.with_offset(change, change=True)]
+        return [Time(parted.light, self._kind).tail, self._state.with_offset(change, parted=parted)]
 
     @cached_property
     def head(self) -> LaplaceInverter:

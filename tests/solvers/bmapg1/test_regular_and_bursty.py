@@ -31,8 +31,11 @@ def test_every_digit_is_kept_without_a_warning(arrivals, load, law):
 
 
 def test_long_bursts_with_measured_service_and_with_a_power_law():
-    """Service times in four values go through other code than three do, and must agree."""
-    few, more = sm.empirical([1, 1, 2, 7]), sm.empirical([1, 1 + 1e-13, 2, 7])
+    """Many values go through other code than three do, and a power law has a far end."""
+    few, more = (
+        sm.empirical([1, 1, 2, 7]),
+        sm.empirical(np.add.outer([1, 1, 2, 7], 1e-14 * np.arange(12)).ravel()),
+    )
     means = [
         sm.solve(sm.Queue(HOURLY_BURSTS, law).at_load(0.9)).waiting.mean() for law in (few, more)
     ]
@@ -74,3 +77,10 @@ def test_queue_length_with_a_bounded_pareto():
     arrivals = sm.mmpp([[-0.1, 0.1], [0.3, -0.3]], [0.4, 1.2])
     length = sm.solve(sm.Queue(arrivals, law).at_load(0.7)).queue_length
     assert length.pmf(0) == pytest.approx(0.3, rel=1e-10)
+
+
+def test_the_rare_customer_who_is_left_behind():
+    queue = sm.Queue(sm.erlang(12, 1), sm.erlang(5, 0.02))
+    ours = sm.solve(queue, "matrix-analytic").queue_length_at_departures
+    exact = sm.solve(queue, "doubling").queue_length_at_departures
+    assert_allclose(*([d.mean(), d.moment(2), d.sf(0)] for d in (ours, exact)), rtol=1e-10)

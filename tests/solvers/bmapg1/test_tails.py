@@ -125,6 +125,14 @@ def test_heavy_tails_down_to_one_in_a_trillion(law, transform):
     assert waiting.decay_rate == 0
 
 
+def test_a_power_law_near_load_one_has_no_gap_between_its_parts():
+    law = sm.pareto(3.5, scale=1.171875)
+    solution = sm.solve(sm.Queue(MMPP, law))
+    x = np.geomspace(1e4, solution.waiting.isf(1e-12), 8)
+    exact = truths.two_phase_tail(MMPP, truths.pareto_transform(3.5, 1.171875), 1.640625, x[4])
+    assert solution.waiting.sf(x)[4] == pytest.approx(exact, rel=1e-7, abs=0)
+
+
 def test_slow_regimes_leave_no_offset_in_a_heavy_tail():
     arrivals = sm.mmpp([[-1e-6, 1e-6], [1e-6, -1e-6]], [0.7, 0.1])
     x = sm.solve(sm.Queue(arrivals, sm.pareto(4.5, scale=0.875))).waiting.isf(1e-12)
