@@ -89,10 +89,13 @@ def main() -> int:
     """Run every comparison, and return 1 if a bar is missed."""
     talkers = sm.on_off_sources(10, rate=22 / 353, mean_on=353, mean_off=650)
     bursts = sm.Queue(sm.ipp(2, 1, 1), sm.erlang(4, mean=1))
+    # That of Akar and Sohraby. LINE's time grows with the backlog, and ours does not.
+    longer = sm.Queue(sm.ipp(272, 1 / 30, 0.1), sm.erlang(4, mean=0.01))
     results = [
         queue_lengths("10 phases at load 0.95", star([1, 10, 100], 0.5).at_load(0.95), 2**15),
         queue_lengths("31 phases", star([2**i for i in range(10)], 10 / 11).at_load(0.5), 2**14),
         moments("IPP/E4/1 at load 0.9, three moments", bursts.at_load(0.9)),
+        moments("IPP/E4/1, long bursts at load 0.68", longer),
         moments("Voice, 10 sources, three moments", sm.Queue(talkers, sm.erlang(60, 353 / 220))),
     ]
     return 0 if all(results) else 1

@@ -54,8 +54,8 @@ class Checked(Generic[_S]):
         """The η for which the tail falls like e^{-ηx}; 0 for a heavy tail."""
         if not self._source.decay_known:
             warn(
-                "The decay rate may be off: it depends on service times so rare that their "
-                "density underflows. Use the tail probabilities, or a law with a closed form."
+                "The decay rate may be off: it depends on events so rare that their probability "
+                "underflows. Use the tail probabilities, or a law with a closed form."
             )
         return self._source.decay_rate
 

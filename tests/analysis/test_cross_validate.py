@@ -158,14 +158,14 @@ def test_bad_arguments():
 
 
 @pytest.mark.parametrize(
-    "arrivals",
+    ("arrivals", "status"),
     [
-        sm.hyperexponential([1 - 1e-6, 1e-6], [1, 1e-5]),
-        models.bmap([[0]], {1: [[1]], 60: [[1e-6]]}),
+        (sm.hyperexponential([1 - 1e-6, 1e-6], [1, 1e-5]), "agrees"),
+        (models.bmap([[0]], {1: [[1]], 60: [[1e-6]]}), "inconclusive"),
     ],
     ids=["a long gap", "a large batch"],
 )
-def test_no_false_alarm_from_a_rare_event_that_the_run_misses(arrivals):
+def test_no_false_alarm_from_a_rare_event_that_the_run_misses(arrivals, status):
     queue = sm.Queue(arrivals, sm.deterministic(0.1))
     check = sm.cross_validate(queue, customers=100_000)
-    assert check.opinions["simulation"].status == "agrees"
+    assert (check.verdict, check.opinions["simulation"].status) == ("agree", status)

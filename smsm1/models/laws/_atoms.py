@@ -92,7 +92,7 @@ class Atoms(Law):
         )
         return reduce(np.add, terms)
 
-    def _breaks(self, orders: int) -> tuple[Array, Array]:
+    def _breaks(self, orders: int, unit: float = 1.0) -> tuple[Array, Array]:
         return self._values, self._weights[:, None] * np.eye(1, orders)
 
     @cached_property

@@ -176,11 +176,11 @@ class Density(Law):
             return None
         return partial(Part, self, self._panels.split(max(round(math.log2(rare[0])), 0)))
 
-    def _breaks(self, orders: int) -> tuple[Array, Array]:
+    def _breaks(self, orders: int, unit: float = 1.0) -> tuple[Array, Array]:
         jumps = np.zeros((2, orders))
         for row, sign, derivatives in zip(jumps, (1, -1), self._ends, strict=True):
             for p, value in enumerate(derivatives[: orders - 1], start=1):
-                row[p] = sign * value / self._unit**p
+                row[p] = sign * value * (unit / self._unit) ** p
         used = jumps.any(axis=1)
         return np.array(self._support)[used], jumps[used]
 

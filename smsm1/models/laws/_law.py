@@ -92,8 +92,8 @@ class Law(Process):
         """
         return None
 
-    def _breaks(self, orders: int) -> tuple[Array, Array]:
-        """Return the x_i and c_ip for which h(s) ≈ Σ c_ip e^{-s x_i} / s^p as s grows.
+    def _breaks(self, orders: int, unit: float = 1.0) -> tuple[Array, Array]:
+        """Return the x_i and c_ip for which h(s) ≈ Σ c_ip e^{-s x_i} / (s unit)^p as s grows.
 
         Column 0 holds atoms, column 1 jumps of the density, and so on. Zero may be left out.
         """

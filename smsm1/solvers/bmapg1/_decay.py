@@ -29,7 +29,7 @@ def _excess(problem: Problem, eta: float) -> float:
     if not 0 < h < math.exp(_OVERFLOW / problem.sizes[-1]):
         return _OVERFLOW
     matrix = batches(problem, Series([[[[h]]]])).matrix.parts[0, 0]
-    values, vectors = np.linalg.eig((problem.generator + eta * t * matrix).T)
+    values, vectors = np.linalg.eig((problem.generator / eta + t * matrix).T)
     left = np.abs(vectors[:, values.real.argmax()])
     return math.log(max(t * (left @ matrix).sum() / left.sum(), 1e-300))
 
@@ -48,6 +48,11 @@ def _root(problem: Problem, kept: tuple[float, float], last: tuple[float, float]
             fa *= max(1 - value / fb, 0.5)
         b, fb = x, value
     return b
+
+
+def is_capped(problem: Problem, length_rate: float) -> bool:
+    """Say whether the search for the rates ended where the transform leaves the range of floats."""
+    return length_rate * problem.sizes[-1] > _OVERFLOW - 1e-6
 
 
 def decay_rates(problem: Problem) -> tuple[float, float, bool]:

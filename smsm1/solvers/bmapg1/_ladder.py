@@ -57,7 +57,8 @@ class Ladder:
     def workload_series(self, order: int) -> Array:
         """Return w_0 to w_order, given that the service has a moment of the next order."""
         if len(self._K) <= order:
-            ahead = order < 3 and math.isfinite(self._problem.service.moment(4))
+            service = self._problem.service
+            ahead = order < 3 and 1e-50 < service.mean() < 1e50 and math.isfinite(service.moment(4))
             self._K = self._heights(4 if ahead else order + 1)
         m = self._problem.phases
         w = np.empty((order + 1, m))

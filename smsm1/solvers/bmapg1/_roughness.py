@@ -42,13 +42,14 @@ def kinks(problem: Problem, idle: Array, output: Array) -> tuple[Kinks, float, f
     Where the atoms are too many to list, also return the point from which some are left out,
     and about how much probability each holds.
     """
-    rate = max(-2 * problem.D0.diagonal().min(), 1e-3 / problem.service.mean())
-    x, jumps = problem.service._breaks(ORDERS)
+    mean = problem.service.mean()
+    rate = max(-2 * problem.D0.diagonal().min(), 1e-3 / mean)
+    x, jumps = problem.service._breaks(ORDERS, mean)
     if not len(x):
         return Kinks(x, jumps, rate), math.inf, 0.0
     if not jumps[:, 0].any():
-        rate = max(rate, *(np.abs(jumps).max(axis=0)[1:] ** (1 / np.arange(1, ORDERS))))
-    jumps = jumps / rate ** np.arange(ORDERS)
+        rate = max(rate, *(np.abs(jumps).max(axis=0)[1:] ** (1 / np.arange(1, ORDERS)) / mean))
+    jumps = jumps / (rate * mean) ** np.arange(ORDERS)
     series = _double_series(problem, idle, output, rate)
     if len(x) == 1 and jumps[0, 0] == 1:
         return _tidy(x * np.arange(len(series)), series, rate), math.inf, 0.0

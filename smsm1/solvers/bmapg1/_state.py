@@ -14,7 +14,7 @@ from smsm1.models.laws._law import Law
 from smsm1.numerics._fft import Inverter
 from smsm1.numerics._jets import Change, Series
 from smsm1.solvers._measures import trusted_digits
-from smsm1.solvers.bmapg1._decay import decay_rates
+from smsm1.solvers.bmapg1._decay import decay_rates, is_capped
 from smsm1.solvers.bmapg1._equations import Boundary, batches
 from smsm1.solvers.bmapg1._first_passage import first_passage
 from smsm1.solvers.bmapg1._ladder import Ladder
@@ -75,7 +75,9 @@ class State:
 
         Only the queue length's, where there is no pole, needs it at the very abscissa.
         """
-        eta, _, pole = self.decay
+        eta, length_rate, pole = self.decay
+        if is_capped(self.problem, length_rate):
+            return False
         rate = eta if of_length and not pole else eta * (1 - 1e-6)
         return self.problem.service._resolves(rate, rest=True)
 

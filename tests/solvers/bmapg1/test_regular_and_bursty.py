@@ -84,3 +84,10 @@ def test_the_rare_customer_who_is_left_behind():
     ours = sm.solve(queue, "matrix-analytic").queue_length_at_departures
     exact = sm.solve(queue, "doubling").queue_length_at_departures
     assert_allclose(*([d.mean(), d.moment(2), d.sf(0)] for d in (ours, exact)), rtol=1e-10)
+
+
+def test_a_decay_rate_out_of_range_warns():
+    """It is 7e8, where the transform of the service is 1e303."""
+    waiting = sm.solve(sm.Queue(sm.erlang(42, 1), sm.deterministic(1e-6))).waiting
+    with pytest.warns(sm.AccuracyWarning, match="decay rate"):
+        assert waiting.decay_rate > 5e8

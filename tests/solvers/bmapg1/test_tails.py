@@ -35,6 +35,12 @@ def test_fixed_and_uniform_service_at_their_kinks(rate):
     assert_allclose(waiting.sf(x), [truths.uniform_tail(rate, 0.5, 1.5, y) for y in x], rtol=1e-9)
 
 
+@pytest.mark.parametrize("unit", [1e-90, 1e90])
+def test_kinks_in_any_unit_of_time(unit):
+    waiting = under_poisson(0.5 / unit, sm.uniform(0.5 * unit, 1.5 * unit)).waiting
+    assert waiting.sf(1.5 * unit) == pytest.approx(truths.uniform_tail(0.5, 0.5, 1.5, 1.5), 1e-9)
+
+
 @pytest.mark.parametrize("samples", [[0.25, 0.25, 0.5, 3], [0.3, np.pi / 4, 1.9151]])
 def test_sojourn_jumps_at_each_sample(samples):
     sojourn, x = under_poisson(0.4, sm.empirical(samples)).sojourn, beside(*samples, 1.0)
