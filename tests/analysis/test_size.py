@@ -127,3 +127,11 @@ def test_unreachable_targets(queue, target, message):
 def test_a_target_that_every_load_meets_says_so():
     with pytest.warns(sm.AccuracyWarning), pytest.warns(UserWarning, match="highest that is"):
         assert sm.size(MM1, "mean=1e9").load == 0.999999
+
+
+def test_sizing_a_trace_says_what_the_answer_rests_on():
+    gaps, sizes = np.random.default_rng(0).exponential(1, (2, 500))
+    trace = sm.read_trace({"gap_s": gaps, "cost": sizes}, service="cost")
+    with pytest.warns(sm.DataWarning) as caught:
+        sm.size(trace, "p99.9=1s")
+    assert "states no unit" in str(caught[0].message) and "too short" in str(caught[1].message)

@@ -26,7 +26,7 @@ from smsm1.models._checks import vector
 from smsm1.models._process import Process
 from smsm1.models._queue import BaseQueue, Queue
 from smsm1.models._rational import RationalProcess
-from smsm1.models._trace import Trace, as_trace
+from smsm1.models._trace import as_trace
 from smsm1.models.laws._families import deterministic
 from smsm1.solvers._choice import solve
 
@@ -112,7 +112,7 @@ def analyze(
     if replayer.law is None and (drift := service_drift(replayer.work[0])):
         drifts["mean service time"] = drift
     doubts = [
-        *_unit_doubt(trace, present, unit_assumed),
+        *(trust.assumed_unit(trace) if unit_assumed else ()),
         *clock_doubts(replayer, results["replay"], goal, sized.get("replay")),
         *trust.parting(rows, shown / trace.arrival_rate, trace.time_unit),
         *trust.too_short(results["replay"], "waiting", levels),
@@ -193,15 +193,6 @@ def _by_load(sources: Sources, load: float, level: float, fitted: Sequence[float
             rows += compare(results, rho, "waiting", [level], fitted)[1:]
             advance()
     return rows
-
-
-def _unit_doubt(trace: Trace, load: float, unit_assumed: bool) -> Iterator[str]:
-    if unit_assumed and trace.time_unit:
-        yield (
-            f"The service column states no unit, and was taken to be in {trace.time_unit}, which "
-            f"makes the load {load:.3g}. Confirm it with --service-unit, or give --service-scale "
-            "or --load."
-        )
 
 
 def _target_doubts(goal: Target, sized: dict[str, Any], replayer: Replayer) -> Iterator[str]:

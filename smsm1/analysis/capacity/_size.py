@@ -8,8 +8,9 @@ from typing import Any
 
 from scipy.special import expit, logit
 
-from smsm1._errors import ConvergenceError, ModelError, collected, warn
+from smsm1._errors import ConvergenceError, DataWarning, ModelError, collected, warn
 from smsm1._progress import progress
+from smsm1.analysis.capacity import _trust as trust
 from smsm1.analysis.capacity._replay import Replayer
 from smsm1.analysis.capacity._target import Target, parse_target
 from smsm1.io._tables import suggestion
@@ -172,7 +173,12 @@ def size(
         raise ModelError(why_unreachable(goal, at))
     if load == HIGHEST:
         warn(f"The target is met even at load {HIGHEST}, the highest that is tried.", UserWarning)
-    return Sizing(goal, load, present / load, goal._value(at(load)), queue.at_load(load))
+    result = at(load)
+    if isinstance(queue, Trace):
+        levels = [goal.level] if goal.level else []
+        for text in (*trust.assumed_unit(queue), *trust.too_short(result, goal.measure, levels)):
+            warn(text, DataWarning)
+    return Sizing(goal, load, present / load, goal._value(result), queue.at_load(load))
 
 
 def why_unreachable(target: Target, at: Callable[[float], Any]) -> str:

@@ -6,6 +6,7 @@ from smsm1.analysis._summary import percentile_label
 from smsm1.analysis.capacity._comparison import CHANCE, Row, episodes
 from smsm1.analysis.capacity._replay import Replay
 from smsm1.analysis.capacity._trace_statistics import Drift
+from smsm1.models._trace import Trace
 
 #: Two figures part when one is more than this many times the other.
 MODEL_FACTOR, KINGMAN_FACTOR, LOAD_FACTOR = 1.25, 1.5, 1.1
@@ -18,6 +19,16 @@ def _apart(first: float, second: float, factor: float, slack: float = 0.0) -> bo
 
 def _name(row: Row) -> str:
     return f"{row.statistic} {'wait' if row.measure == 'waiting' else 'sojourn'}"
+
+
+def assumed_unit(trace: Trace) -> Iterator[str]:
+    """Say if the trace's own load rests on a guess at the unit of its service column."""
+    if trace._service_unit_assumed and trace.time_unit:
+        yield (
+            f"The service column states no unit, and was taken to be in {trace.time_unit}, which "
+            f"makes the load {trace.load:.3g}. Confirm it with service_unit= (--service-unit), or "
+            "give service_scale= (--service-scale) or a load."
+        )
 
 
 def parting(rows: Sequence[Row], mean_service: float, unit: str | None) -> Iterator[str]:

@@ -20,6 +20,8 @@ from smsm1.io.traces._time_columns import TimeColumns, joined
 from smsm1.models._trace import Trace
 from smsm1.models._units import convert, known_unit
 
+_END_NAMES = ("endtime", "ended", "finish", "complet")
+_RESPONSE_NAMES = ("latency", "responsetime", "requesttime", "timetaken", "elapsed")
 _SUBTRACT = "Give a column of durations, such as each end less the start of its service."
 
 
@@ -120,6 +122,19 @@ class Reader:
                 f"{what} in {column.label}{example}."
             )
 
+    def _note_names(self) -> None:
+        """Many servers log when a request ended and how long it took, its wait included."""
+        table = self._table
+        if table.has_name(self._time, _END_NAMES):
+            self.log.notes.append(
+                f"If {self._label} says when requests ended, the server has smoothed their bursts, "
+                "and waits are understated. Use the times of arrival."
+            )
+        if self._service is not None and table.has_name(self._service, _RESPONSE_NAMES):
+            self.log.notes.append(
+                f"If {table.label(self._service)} includes the wait, it overstates the service."
+            )
+
     def _check_enough(self, rows: int) -> None:
         if rows < 2:
             raise ModelError(
@@ -174,6 +189,7 @@ class Reader:
         if not gaps.any():
             raise ModelError(f"Every arrival in {self._label} is at one time. Check the column.")
         arrivals.note_oddities(gaps, self.log)
+        self._note_names()
         for text in self._table.cautions:
             self.log.caution(text)
         notes = [*self.log.notes, *self._table.notes, *(n for c in columns for n in c.notes)]

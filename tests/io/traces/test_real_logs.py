@@ -164,3 +164,8 @@ def test_an_unquoted_thousand_before_text_is_not_cut_short():
 def test_times_in_one_level_of_an_index():
     frame = pd.DataFrame({"host": "a", "at": pd.to_datetime(EPOCH, unit="s"), "cost": COSTS})
     assert read_trace(frame.set_index(["host", "at"]), service="cost").gaps.tolist() == [*GAPS]
+
+
+def test_names_that_suggest_completions_and_response_times_are_noted():
+    notes = " ".join(read(table("completed_at,latency_ms", EPOCH), service=2).notes)
+    assert "when requests ended" in notes and "includes the wait" in notes
