@@ -5,6 +5,7 @@ import numpy as np
 from smsm1._typing import EPS, Array
 
 
-def shaken(X: Array) -> Array:
-    """Return X with each entry moved by about the rounding of the largest, the same each time."""
-    return X + EPS * np.abs(X).max() * np.random.default_rng(0).standard_normal(X.shape)
+def shaken(X: Array, axis: int | None = None) -> Array:
+    """Move each entry by about the rounding of the largest along ``axis``, the same each time."""
+    noise = np.random.default_rng(0).standard_normal(X.shape)
+    return X + 2 * EPS * np.abs(X).max(axis=axis, keepdims=True) * noise

@@ -8,18 +8,16 @@ import numpy as np
 from smsm1._errors import collected, warn
 from smsm1._typing import Array
 from smsm1.distributions._matrix_geometric import MatrixGeometric
-from smsm1.numerics._shake import shaken
 from smsm1.solvers._measures import trusted_digits
 from smsm1.solvers.feedback._count_recursion import TOLERANCE
 
 
 class _MatrixGeometric(MatrixGeometric):
-    """Compares each value with that of a twin whose matrices are shaken, and warns if they part."""
+    """``count``, with a warning where it parts from ``twin``, which came from shaken matrices."""
 
-    @cached_property
-    def _twin(self) -> MatrixGeometric:
-        matrices = (shaken(X) for X in (self._start, self._P, self._column))
-        return MatrixGeometric(*matrices, mean=self._mean)
+    def __init__(self, count: MatrixGeometric, twin: MatrixGeometric) -> None:
+        super().__init__(count._start, count._P, count._column, mean=count._mean)
+        self._twin = twin
 
     @staticmethod
     def _compare(value: Any, other: Any, what: str) -> None:
@@ -40,7 +38,7 @@ class _MatrixGeometric(MatrixGeometric):
     def _quantile(self, below: Array, above: Array) -> Array:
         with collected():  # Only the answer is checked, not the points that the search tries.
             k = super()._quantile(below, above)
-        self._scaled_sf(np.maximum(k - 1, 0))
+        self._compare(k + 1, self._twin._quantile(below, above) + 1, "quantile")
         return k
 
     def _moment(self, k: int) -> float:

@@ -1,14 +1,16 @@
 """Queue lengths: as powers of one matrix where that is small enough, and else term by term."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from smsm1.distributions._discrete import DiscreteDistribution
-from smsm1.distributions._flow import PositiveFlow
+from smsm1.distributions._flow import DenseFlow, PositiveFlow
 from smsm1.distributions._matrix_geometric import MatrixGeometric
 from smsm1.numerics._gth import gth_inverse
 from smsm1.numerics._operators import dense, lift
+from smsm1.numerics._shake import shaken
 from smsm1.solvers.feedback._count_iterated import IteratedCount
 from smsm1.solvers.feedback._count_recursion import (
     Recursion,
@@ -37,11 +39,24 @@ def queue_length(level: Level, epoch: str) -> DiscreteDistribution:
     if pairs > _DENSE_PAIRS:
         return IteratedCount(recursion, mean, exact if pairs <= _EXACT_PAIRS else None)
     check_stiffness(level)
-    return _as_matrix(recursion, mean)
+    return TwinnedCount(_as_matrix(recursion, mean), _as_matrix(_shaken(recursion), mean))
 
 
 def _exactly(level: Level, epoch: str, mean: float | None) -> MatrixGeometric | None:
     return _as_matrix(recursion_of(level.exact, epoch), mean) if level.exact else None
+
+
+def _shaken(recursion: Recursion) -> Recursion:
+    """Move each matrix by the rounding that it may carry."""
+    level, gap, start, by_mode, by_state = recursion
+    flow = DenseFlow(level.flow.v, shaken(level.flow.T))
+    flow.total = shaken(level.flow.total)
+    # The arrival states keep their own scales, unless a change of basis has mixed them.
+    mixed = not gap.markovian or level.diagnostics.method == "schur"
+    start = shaken(start, axis=None if mixed else 0)
+    if not gap.markovian:
+        gap = replace(gap, V=shaken(gap.V), T=shaken(gap.T), H=shaken(gap.H))
+    return Recursion(replace(level, flow=flow), gap, start, by_mode, by_state)
 
 
 def _as_matrix(recursion: Recursion, mean: float | None) -> MatrixGeometric:
@@ -59,5 +74,4 @@ def _as_matrix(recursion: Recursion, mean: float | None) -> MatrixGeometric:
         times, weights, absorbed = np.linalg.solve(-rates.T, V.T).T, flow.total, None
     step = times @ H if gap.D is None else times @ H + dense(lift(gap.D, q, 1))
     column = times @ np.kron(weights, by_mode) + np.kron(weights, by_state)
-    kind = TwinnedCount if absorbed is None else MatrixGeometric
-    return kind(start.ravel(), step, column, absorbed, mean)
+    return MatrixGeometric(start.ravel(), step, column, absorbed, mean)

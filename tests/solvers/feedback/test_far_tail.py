@@ -76,12 +76,12 @@ def disguised_erlang(k, mean):
         (lambda solution: solution.sojourn.decay_rate, "the decay rate"),
         (lambda solution: solution.queue_length.decay_rate, "queue length's decay rate"),
         (lambda solution: solution.queue_length_at_arrivals.mean(), "moment 1"),
-        (lambda solution: solution.queue_length.isf(1e-20), "tail up to"),
+        (lambda solution: solution.queue_length.sf(4), "tail up to 4"),
     ],
 )
 def test_with_negative_entries_what_cancels_warns_and_the_rest_is_right(figure, what):
     def solved(erlang, load):
-        batches = sm.with_batches(sm.erlang(7, mean=1), 3)
+        batches = sm.with_batches(erlang(7, 1), 3)
         return sm.solve(sm.Queue(batches, erlang(4, load / 3)), rtol=1e-6)
 
     truth = figure(solved(sm.erlang, 0.8))
@@ -89,6 +89,15 @@ def test_with_negative_entries_what_cancels_warns_and_the_rest_is_right(figure, 
     light = solved(disguised_erlang, 1e-4)
     with pytest.warns(sm.AccuracyWarning, match=what):
         figure(light)
+
+
+def test_markovian_arrivals_keep_the_digits_of_a_rare_count_with_me_service():
+    batches = sm.with_batches(sm.erlang(7, mean=1), 3)
+    found, truth = (
+        sm.solve(sm.Queue(batches, erlang(4, 0.01 / 3)), method).queue_length_at_arrivals
+        for erlang, method in ((disguised_erlang, "structured"), (sm.erlang, "doubling"))
+    )
+    assert_allclose(found.sf([0, 2, 4]), truth.sf([0, 2, 4]), rtol=1e-9)
 
 
 def test_such_a_tail_warns_if_the_model_is_not_markovian():
