@@ -13,6 +13,7 @@ import smsm1 as sm
 
 #: How many times the cost at t = 10 the cost at t = 1,000 may be.
 BAR = 1.5
+ROUNDS = 5
 
 
 def probabilities(queue: sm.Queue, t: float, count: int) -> object:
@@ -26,7 +27,9 @@ def main() -> int:
     # At load 2 and t = 1,000 the queue is near 1,000, so it takes 2,000 probabilities to see it.
     for load, count in ((0.7, 100), (2, 100), (2, 2000)):
         queue = sm.Queue(sources.with_mean(1 / load), sm.gamma(0.5, mean=1))
-        early, late = (best_time(partial(probabilities, queue, t, count)) for t in (10, 1000))
+        # The two take turns, so that a slow spell of the machine falls on both.
+        runs = [partial(probabilities, queue, t, count) for t in (10, 1000)]
+        early, late = np.min([[best_time(run, 0.1) for run in runs] for _ in range(ROUNDS)], axis=0)
         met = late <= BAR * early
         missed |= not met
         print(

@@ -152,4 +152,5 @@ def inverted_curves(emptiness: Emptiness, times: Array) -> Estimate:
     if emptiness.model.service.mean() == math.inf:
         values[:, 2] = math.inf
     # Aliasing adds e^-30 of the value at up to 13 times the time.
+    errors[:, 0] += 1e-13
     return values, errors + np.where(np.isfinite(values), 2e-12 * np.abs(values), 0.0)

@@ -80,11 +80,14 @@ class Plan:
         # A density that falls to zero at an end of its range still bends there.
         own = {end: 2 for end in (low, high) if 0 < end < math.inf}
         own.update(zip(places.tolist(), (sizes != 0).argmax(axis=1).tolist(), strict=True))
-        self._model, self._rough = model, any(own)
+        self._model, self._rough = model, not model.smooth_service
         # Among the jumps of a large sample there is no smooth stretch left to reach.
         many = len(own) > _MANY_BREAKS
-        self._own = [] if many or not self._rough else [Corner(*pair) for pair in own.items()]
-        self._rough_terms = 2**9 if many else 2**10 if nested else 2**13
+        self._own = [] if many or not any(own) else [Corner(*pair) for pair in own.items()]
+        self._rough_terms = 2**9 if many else 2**13
+        if nested and not many:
+            # Beside the kinks of a density, one more doubling is often the last that is needed.
+            self._rough_terms = 2**11 if all(own.values()) else 2**10
 
     def _transform(self, frequencies: Array) -> Array:
         return self._model.service._transform(1j * frequencies)
@@ -170,6 +173,4 @@ class Plan:
             return effort
         sums = self._corners(3 * line.end + done) if done else ()
         earlier = [Corner(x - done, power) for x, power in sums if x > done]
-        # Beside the kinks of a density, one more doubling is usually the last that is needed.
-        terms = max(effort.max_terms, 2**11 * all(corner.power for corner in self._own))
-        return Effort(terms, effort.ripples, 1.5e-10, (*corners, *earlier))
+        return Effort(effort.max_terms, effort.ripples, 1.5e-10, (*corners, *earlier))

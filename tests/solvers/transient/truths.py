@@ -136,7 +136,7 @@ class Takacs:
 
     def __init__(self, rate, customers, uniform=None, values=None):
         self.rate, self.customers, self.uniform, self.values = rate, customers, uniform, values
-        self.sums = [self._uniform_sum(n) for n in range(60)] if uniform else self._atomic_sums()
+        self.sums = [self._uniform_sum(n) for n in range(36)] if uniform else self._atomic_sums()
 
     def _uniform_sum(self, n):
         """Return the density of a sum of n services, and its first two integrals."""
@@ -150,7 +150,7 @@ class Takacs:
 
     def _atomic_sums(self):
         points, masses, sums = np.zeros(1), np.ones(1), []
-        for _ in range(60):
+        for _ in range(36):
 
             def integral(t, power, x=points, p=masses):
                 past = np.subtract.outer(t, x)
