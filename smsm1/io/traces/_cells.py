@@ -24,7 +24,7 @@ _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
 MONTH = re.compile(_MONTH, re.I)
 _DAY = (
     r"\d{4}(?:[-/.年년] ?\d\d?[-/.月월] ?\d\d?[.日일]?)|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d)"
-    r"|\d{8}(?=[-t_ ]\d\d:?\d\d)"
+    r"|(?:19|20)\d{6}(?=[-t_ ]\d\d:?\d\d)"
     rf"|(?:[a-z]{{3,9}},? )?(?:\d\d?[-/ ]{_MONTH}[-/ ]\d{{2,4}}|{_MONTH} +\d\d?(?:,? \d{{4}})?)"
 )
 #: A date in any usual spelling, with or without the time of day and the zone.
@@ -32,7 +32,8 @@ STAMP = re.compile(
     rf"\[?(?P<day>{_DAY})"
     r"(?:(?:[- t:@,_]+| at )(?P<hour>\d\d?)(?:[:.](?=\d\d[:.])|:|(?<=[-t_]\d\d))(?P<minute>\d\d)"
     r"(?:[:.]?(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)? ?(?:(?P<half>[ap])\.? ?m\.?)?"
-    r" ?(?P<zone>z|[a-z]{3,4})? ?(?:(?P<offset>[-+]\d\d?(?::?\d\d)?)(?: [a-z]{3,4}| ?[(\[].*)?)?"
+    r" ?(?P<zone>z|[a-z]{3,4})? ?(?:(?P<offset>(?:[-+]\d|(?<=gmt|utc)[-+])\d(?::?\d\d)?)"
+    r"(?: [a-z]{3,4}| \([a-z ]+\)|\[\w+/[\w/]+\])?)?"
     r"(?: (?P<year>\d{4}))?)?\]?",
     re.I,
 )

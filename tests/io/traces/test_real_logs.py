@@ -65,6 +65,8 @@ def test_logs(name):
         ("{d:%Y%m%d%H%M%S}.{ms},{cost}", "timestamp,cost", 2),
         ("{d:%Y%m%d-%H:%M:%S}.{ms},{cost}", "timestamp,cost", 2),
         ("{d}.{ms} +0000 UTC,{cost}", "t,cost", 2),
+        ("{d}.{ms} GMT+5:30,{cost}", "t,cost", 2),
+        ("{d}.{ms} +0100 [INFO] {cost}", None, 5),
         ("{d:%Y-%m-%dT%H:%M:%S}.{ms}+01:00[Europe/Paris],{cost}", "t,cost", 2),
         ("{d:%a %b %d %Y %H:%M:%S}.{ms} GMT+0100 (Central European Time),{cost}", "t,cost", 2),
         ("{d:%d-%b-%y %I.%M.%S}.{ms} {d:%p},{cost}", "t,cost", 2),
