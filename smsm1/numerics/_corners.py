@@ -70,7 +70,7 @@ class CornerFit:
         return values * ((past > -1e-14 * x[:, None]) & (self._powers > 0))
 
 
-@lru_cache(16)
+@lru_cache(8)
 def corner_fit(
     corners: tuple[Corner, ...], needed: float, damping: float, terms: int
 ) -> CornerFit | None:

@@ -105,11 +105,8 @@ class Series:
                 band += doubt
                 noise += growth * _spread(windows[:1], known)
             sums = self._best(choices)
-            if (
-                k.mean() <= self._max_terms / 2
-                or windows[0].any()
-                or self._line.length <= 2 * self._max_terms
-            ):
+            reachable = k.mean() <= self._max_terms / 2 or self._line.length <= 2 * self._max_terms
+            if reachable or windows[0].any():
                 unsettled |= self._exceeds((sums.band - before) / 10, floor, sums.noise)
         return sums, unsettled
 
@@ -147,10 +144,9 @@ class Series:
         return (np.abs(band) > np.maximum(floor, noise))[:, self._watched].sum(axis=1) > 0
 
     def _fit(self, terms: int) -> CornerFit | None:
-        corners = tuple(Corner(x / self._line.period, power) for x, power in self._corners)
-        return corner_fit(
-            corners, 1.25 * self._line.end / self._line.period, self._line.damping, terms
-        )
+        line = self._line
+        corners = tuple(Corner(x / line.period, power) for x, power in self._corners)
+        return corner_fit(corners, 1.25 * line.end / line.period, line.damping, terms)
 
     def _fitted(self, fit: CornerFit, known: Terms, x: Array) -> tuple[Sums, Array]:
         """Return the sums with what they miss of the corners, and the sizes of those.
@@ -163,14 +159,11 @@ class Series:
         )
         windows[:, 0] /= 2
         (whole, short), seen = (self._sum(k, v, windows, x) for v in (known.values, fit.basis))
-        missed, (sizes, rougher) = (
-            fit.inverses(x / period) / period - seen.real,
-            fit.sizes @ known.values,
-        )
+        missed = fit.inverses(x / period) / period - seen.real
+        sizes, rougher = fit.sizes @ known.values
         band = whole - short - (seen[0] - seen[1]) @ sizes + missed[1] @ (sizes - rougher)
-        noise = self._growth(x) * _spread(windows[:1], known) + _spread(
-            missed[0] @ fit.sizes[0], known
-        )
+        noise = self._growth(x) * _spread(windows[:1], known)
+        noise += _spread(missed[0] @ fit.sizes[0], known)
         return Sums(whole + missed[0] @ sizes, band, noise), sizes
 
     def _terms(self, k: Array) -> Terms:

@@ -162,8 +162,8 @@ class ClearingTime(_Clearing, EstimatedTime):
     def _surely_over(self) -> float:
         """Return a time by which Chernoff's bound on the tail is e^-70; inf for a heavy tail."""
         tilts, sizes = self._tilts
-        with np.errstate(divide="ignore"):
-            return float(((sizes + 70) / np.maximum(tilts.rate, 0.0)).min())
+        tilted = tilts.rate > 0
+        return float(((sizes[tilted] + 70) / tilts.rate[tilted]).min(initial=math.inf))
 
     def _at_zero(self) -> tuple[float, float]:
         G = self._model.service._atom * np.eye(self._model.phases)

@@ -21,8 +21,8 @@ from smsm1.solvers.transient._tabulated import TabulatedCount, TabulatedWorkload
 from smsm1.solvers.transient._tilts import Curve
 from smsm1.solvers.transient._walk import State, TooManySteps, Walk
 
-# The most steps of work that one batch may bring.
-_MOST_IN_A_BATCH = 2048
+# Limits on the steps of work in one batch, and on the numbers that describe those of a backlog.
+_MOST_IN_A_BATCH, _WIDEST_START = 2048, 2**18
 # In an overload this long the jumps are lost in the size of the means, and inversion is cheaper.
 _MOST_FOR_CURVES = 1e7
 _NODES = (8, 12, 16, 24, 32, 48, 64, 128, 256)
@@ -69,7 +69,8 @@ def fixed_service(model: Model, start: Start) -> "FixedService | None":
         return None
     times, weights = model.service._breaks(1)
     steps = np.rint(times / model.span).astype(int)
-    if steps[-1] * model.sizes[-1] > _MOST_IN_A_BATCH:
+    batch, backlog = steps[-1] * model.sizes[-1], 1 + start.work(model) / model.unit
+    if batch > _MOST_IN_A_BATCH or batch * backlog**0.5 * model.D0.size > _WIDEST_START:
         return None
     shares = np.bincount(steps, weights[:, 0])
     return FixedService(model.in_pieces(model.span, shares), start, shares)

@@ -20,6 +20,7 @@ _NEGLIGIBLE = 30.0
 _CANDIDATES = 24
 _MANY_BREAKS = 100
 _MOST_CORNERS = 400
+_MOST_FITTED = 2**12
 # A folded line that needs no more terms than this is summed to its end.
 _WHOLE_FOLD = 2**13
 # Fewer customers than this leave their ripples among the first terms of a series.
@@ -169,8 +170,8 @@ class Plan:
         if line.lattice and line.length <= 2 * _WHOLE_FOLD:
             return effort._replace(max_terms=_WHOLE_FOLD)
         corners = self._corners(3 * line.end) if self._own and not line.lattice else ()
-        if not corners:
+        sums = self._corners(3 * line.end + done) if corners and done else ()
+        corners += tuple(Corner(x - done, power) for x, power in sums if x > done)
+        if not any(corner.place > line.end / 4 for corner in corners):
             return effort
-        sums = self._corners(3 * line.end + done) if done else ()
-        earlier = [Corner(x - done, power) for x, power in sums if x > done]
-        return Effort(effort.max_terms, effort.ripples, 1.5e-10, (*corners, *earlier))
+        return Effort(min(effort.max_terms, _MOST_FITTED), effort.ripples, 1.5e-10, corners)

@@ -187,6 +187,11 @@ def test_a_large_backlog_is_forgotten_once_it_has_drained():
     assert course.workload(6e7).sf(5) == pytest.approx(0.8 / np.e, rel=1e-9)
 
 
+def test_a_backlog_with_a_heavy_tail_is_never_taken_for_gone():
+    queue = sm.Queue(sm.exponential(rate=0.5), sm.lognormal(mean=1, scv=1))
+    assert sm.transient(queue, 1000).mean_workload(100) == pytest.approx(950, rel=1e-9)
+
+
 def test_the_variance_of_a_nearly_certain_length_keeps_its_rare_values():
     queue = sm.Queue(sm.erlang(6, 1), sm.erlang(3, 1))
     chain, k = Chain(queue, 20), np.arange(20)
