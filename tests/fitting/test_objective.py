@@ -89,8 +89,8 @@ def test_splits_leave_the_process_as_it_is(seed, zeros):
         assert after.acf([1, 7]) == pytest.approx(before.acf([1, 7]), abs=1e-9)
 
 
-@pytest.mark.parametrize(("factor", "reached"), [(0.55, 0.55), (100, 1)])
-def test_the_median_is_mended_only_if_the_mean_and_the_tail_stay(factor, reached):
+@pytest.mark.parametrize(("factor", "low", "high"), [(0.55, 0.5, 0.75), (100, 0.99, 1.01)])
+def test_the_median_is_mended_only_if_the_mean_and_the_tail_stay(factor, low, high):
     P = np.array([[0.98, 0.01, 0.01], [0.02, 0.97, 0.01], [0.03, 0.03, 0.94]])
     chain = Chain.of_branches(P, np.array([2.0, 0.7, 0.3]), np.ones(3, int)).normalised()
     before = solved_statistics(queue_of(chain, Partner(1)), np.array([0.8]))
@@ -99,4 +99,4 @@ def test_the_median_is_mended_only_if_the_mean_and_the_tail_stay(factor, reached
     moments = MomentTerm(np.array([[0.5], [1.5]]), 0.0, 0.0, {}, 0.1)
     chain = with_better_median(chain, [waits], moments, 6, 1000, np.random.default_rng(0))
     ratios = solved_statistics(queue_of(chain, Partner(1)), np.array([0.8]))[0] / before[0]
-    assert ratios[[MEAN, P50, P99]] == pytest.approx([1, reached, 1], rel=0.15)
+    assert ratios[[MEAN, P99]] == pytest.approx(1, rel=0.09) and low < ratios[P50] < high
