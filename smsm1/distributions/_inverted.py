@@ -29,6 +29,11 @@ class Source(ABC):
         """The η for which the tail falls like e^{-ηx}."""
 
     @property
+    def true_decay_rate(self) -> float:
+        """The rate to report, where the one that scales the tail is only close to it."""
+        return self.decay_rate
+
+    @property
     @abstractmethod
     def decay_known(self) -> bool:
         """Whether that rate is right. If not, it still serves to scale the tail."""
@@ -57,7 +62,7 @@ class Checked(Generic[_S]):
                 "The decay rate may be off: it depends on events so rare that their probability "
                 "underflows. Use the tail probabilities, or a law with a closed form."
             )
-        return self._source.decay_rate
+        return self._source.true_decay_rate
 
     def _moment(self, k: int) -> float:
         return self._source.moment(k)
@@ -97,6 +102,19 @@ class WithOffset:
         values, errors = self._inverter.tilted(x, **options)
         offset = self._size * np.exp(np.minimum(30 - 7 * self._rate * (x + 1e-300), 0.0))
         return values, (errors.T + (offset / x if options.get("derivative") else offset)).T
+
+
+class WithFloor:
+    """An inverter of a function that is itself known only to an absolute error ``floor``."""
+
+    def __init__(self, inverter: Inverter, floor: float) -> None:
+        self.abscissa, self._inverter, self._floor = inverter.abscissa, inverter, floor
+
+    def tilted(self, x: Array, **options: Any) -> tuple[Array, Array]:
+        """Return the scaled values and their absolute errors."""
+        values, errors = self._inverter.tilted(x, **options)
+        floor = self._floor * np.exp(np.minimum(-self.abscissa * x, 600))
+        return values, (errors.T + floor * (-self.abscissa if options.get("derivative") else 1)).T
 
 
 class Refined:

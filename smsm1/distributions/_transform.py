@@ -23,6 +23,11 @@ class TimeSource(Source):
     #: A typical time above zero.
     scale: float
 
+    @cached_property
+    def positive_error(self) -> float:
+        """The relative error of ``positive``, beyond what the solver has reported."""
+        return 0.0
+
     @property
     @abstractmethod
     def atom(self) -> float:
@@ -94,6 +99,7 @@ class TransformDistribution(Checked[TimeSource], ContinuousDistribution):
         """Stack the tail or the density, its error, and the logarithm of a factor on both."""
         source, found = self._source, np.zeros((3, len(x)))
         found[0] = 0.0 if derivative else source.positive
+        found[1] = found[0] * source.positive_error
         inside = x >= source.least if derivative else self._reached(x)
         if inside.any():
             t = np.clip(x[inside], self._tiny, farthest(self._source.decay_rate, source.scale))

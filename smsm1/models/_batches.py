@@ -8,7 +8,8 @@ from smsm1.models._kernel import Kernel
 from smsm1.numerics._gth import stationary
 
 _DENSE_STATES = 200
-_NEGLIGIBLE = 1e-18
+#: The share of batches that is left out where there is no largest size.
+LEFT_OUT = 1e-24
 
 
 def kernel_of(D0: Array, sizes: Array, blocks: Array) -> Kernel:
@@ -65,7 +66,7 @@ def _with_fewest_states(kernel: Kernel) -> Kernel:
 def blocks_of(kernel: Kernel) -> Array:
     """Return D_k = H D^(k-1) V for k = 1, 2, ..., until the rest is negligible."""
     rest, blocks = kernel.H, []
-    floor = _NEGLIGIBLE * kernel.H.sum(axis=1)
+    floor = LEFT_OUT * kernel.H.sum(axis=1)
     while (rest.sum(axis=1) > floor).any():
         blocks.append(rest @ kernel.V)
         if kernel.D is None:

@@ -1,6 +1,7 @@
 """The realisation (V, T, H, D) that the solvers work on. It is valid, and pruned."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs, dtrtrs
 
+from smsm1._errors import ConvergenceError
 from smsm1._typing import EPS, Array, Matrix
 from smsm1.models._checks import off_diagonal
 from smsm1.numerics._exact import exact_residual
@@ -121,6 +123,18 @@ class Kernel:
         if not self.markovian:
             return EPS * np.abs(rows).sum(axis=1)
         return np.abs([math.fsum(row[row != 0].tolist()) for row in rows])
+
+    def transform(self, s: float) -> Array | None:
+        """Return a Markovian kernel's V (sI - T)⁻¹ H + D, or None where the integral diverges."""
+        X = None
+        if not self.upper_triangular:
+            with suppress(ConvergenceError):  # a pivot is not positive
+                X = gth_inverse(self.T, self.H.sum(axis=1) + s) @ self.H
+        elif s > self.T.diagonal().max():
+            X = dtrtrs(s * np.eye(len(self.T)) - self.T, self.H)[0]
+        if X is None or not 0 <= X.min() <= X.max() < math.inf:
+            return None
+        return self.V @ X if self.D is None else self.V @ X + dense(self.D)
 
     def step(self, row: Array) -> Array:
         """Return row F, without forming F."""

@@ -98,7 +98,7 @@ class RationalProcess(Process):
     def to_bmap(self) -> "BMAP":
         """Return a Markovian process as a BMAP, in which times of zero join a batch.
 
-        Where batches have no largest size, those beyond a total share of 1e-18 are left out.
+        Where batches have no largest size, those beyond a total share of 1e-24 are left out.
         """
         from smsm1.models._markov_arrivals import bmap_of
 

@@ -145,11 +145,17 @@ class DampedCircles:
             least = _DAMPING / size
             best = self._circle(count, size, least)
             # Where the decay is fast, the first coefficients are far below the geometric tail.
+            disputed = np.zeros_like(best[1, :64])
             for step in range(1, _RADII):
                 inside = -self.abscissa * step / (_RADII - 0.4)
                 if inside > least and (best[1, :, 0] > _RTOL * best[0, :, 0]).any():
                     other = self._circle(64, 256, inside)
-                    best[:, :64] = np.where(other[1] < best[1, :64], other, best[:, :64])
+                    # Rounding that is smooth around a circle escapes its own error estimate.
+                    gap, better = np.abs(other[0] - best[0, :64]), other[1] < best[1, :64]
+                    agreed = gap <= 100 * best[1, :64]
+                    disputed = np.maximum(disputed, np.where(better & ~agreed, gap, 0.0))
+                    best[:, :64] = np.where(better & agreed, other, best[:, :64])
+            best[1, :64] += disputed
             self._tables[count] = best
         return self._tables[count]
 

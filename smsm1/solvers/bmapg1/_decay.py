@@ -6,10 +6,15 @@ import numpy as np
 
 from smsm1._typing import EPS
 from smsm1.numerics._jets import Series
+from smsm1.numerics._perron import perron_root
 from smsm1.solvers.bmapg1._equations import batches
 from smsm1.solvers.bmapg1._problem import Problem
 
 _OVERFLOW = 600.0
+_SLIGHT = 1e-14
+# Nearer than this to the abscissa, the rounding of η shows in h(-η).
+_NEAR = 1e-6
+_MAX_STATES = 500
 
 
 def _transforms(problem: Problem, eta: float) -> tuple[float, float]:
@@ -69,3 +74,39 @@ def decay_rates(problem: Problem) -> tuple[float, float, bool]:
         low, below, high = high, value, min(2 * high, (high + limit) / 2)
     eta = _root(problem, (low, below), (high, value)) if value > 0 else high
     return eta, math.log1p(eta * _transforms(problem, eta)[1]), value >= 0
+
+
+def cut_matters(problem: Problem, length_rate: float) -> bool:
+    """Say whether the batches that the BMAP lacks would shape the far tail."""
+    if not (length_rate and problem.is_cut):
+        return False
+    rates = problem.blocks.sum(axis=2) @ problem.pi
+    weights = rates * np.exp(length_rate * (problem.sizes - problem.sizes[-1]))
+    return weights[-1] > _SLIGHT * weights.sum()
+
+
+def true_rates(problem: Problem, eta: float, length_rate: float, pole: bool) -> tuple[float, float]:
+    """Correct ``decay_rates`` by the given arrivals, whose transform at η is 1 / h(-η) at a pole.
+
+    That mends a rate that the cut batches have moved, and a pole too near the abscissa to resolve.
+    """
+
+    def per_customer(rate: float) -> float:
+        root = perron_root(problem.given._kernel.transform(rate))  # type: ignore[arg-type]
+        return -math.log(root) if root > 0 else math.inf
+
+    def past(rate: float) -> bool:
+        return math.log(_transforms(problem, rate)[0]) > per_customer(rate)
+
+    if cut_matters(problem, length_rate) and past(eta):
+        low = 0.0
+        while eta - low > 4 * EPS * eta:
+            middle = (low + eta) / 2
+            low, eta = (low, middle) if past(middle) else (middle, eta)
+        return eta, per_customer(eta)
+    limit = problem.service._abscissa
+    if eta > limit * (1 - _NEAR) and len(problem.given._kernel.V) <= _MAX_STATES:
+        near, nearer = (_transforms(problem, limit * (1 - gap))[0] for gap in (1e-8, 1e-12))
+        if pole or nearer > 1.2 * near:
+            return eta, per_customer(eta)
+    return eta, length_rate

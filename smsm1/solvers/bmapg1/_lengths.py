@@ -130,8 +130,8 @@ class Lengths:
             outside = partial(self._in_chunks, self._outside)
             whole = GeometricTail.fit(outside, decay, first, min(most, max(32 * first, 2**14)))
             if whole:
-                return whole
-        return self._circles(decay)
+                return self.state.with_floor(whole)
+        return self.state.with_floor(self._circles(decay))
 
     def _parts(self, share: float) -> list[Inverter]:
         if (parted := self.state.parted(share)) is None:
@@ -154,6 +154,10 @@ class Length(CountSource):
     @property
     def decay_rate(self) -> float:
         return self._state.decay[1]
+
+    @property
+    def true_decay_rate(self) -> float:
+        return self._state.true_decay[1]
 
     @property
     def decay_known(self) -> bool:

@@ -9,7 +9,6 @@ import numpy as np
 
 from smsm1._errors import ConvergenceError
 from smsm1._typing import Array
-from smsm1.models._markov_arrivals import BMAP
 from smsm1.models._queue import BaseQueue, Queue
 from smsm1.models._rational import RationalProcess
 from smsm1.models.laws._law import Law
@@ -41,14 +40,17 @@ class Problem:
         The rates without an arrival, the increasing batch sizes, and the D_k stacked to match.
     service : Law
         The service time.
+    given
+        The arrivals as they were given. The BMAP lacks their longest batches if there is no end.
     pi
         The stationary probabilities of the phases.
     rate, load
         Customers per unit of time, and that times the mean service time.
     """
 
-    def __init__(self, arrivals: BMAP, service: Law) -> None:
-        self.arrivals, self.service = arrivals, service
+    def __init__(self, given: RationalProcess, service: Law) -> None:
+        self.given, self.service = given, service
+        self.arrivals = arrivals = given.to_bmap()
         self.D0, self.sizes, self.blocks = arrivals._irreducible()
         self._series: tuple[float, ...] = (1.0,)
         self.phases = len(self.D0)
@@ -64,7 +66,7 @@ class Problem:
             service = RationalLaw(service)
         if not (isinstance(arrivals, RationalProcess) and isinstance(service, Law)):
             raise TypeError(f"Not a BMAP/G/1 queue: {obstacle(queue)}.")
-        return cls(arrivals.to_bmap(), service)
+        return cls(arrivals, service)
 
     @cached_property
     def generator(self) -> Array:
@@ -75,6 +77,16 @@ class Problem:
     def batch_rates(self) -> Array:
         """The rate of batches in each phase, -D0 e."""
         return self.blocks.sum(axis=(0, 2))
+
+    @cached_property
+    def is_cut(self) -> bool:
+        """Whether the given arrivals have batches beyond the largest size here."""
+        if self.given is self.arrivals or (kernel := self.given._kernel).D is None:
+            return False
+        longer = np.ones(len(kernel.V))
+        for _ in range(self.sizes[-1]):
+            longer = kernel.D @ longer
+        return bool((kernel.H @ longer).any())
 
     def D(self, z: Array, derivative: int = 0) -> Array:
         """Return D(z) = D0 + Σ D_k z^k, or a derivative of it, stacked over a vector z."""

@@ -9,12 +9,13 @@ import numpy as np
 
 from smsm1._errors import warn
 from smsm1._typing import EPS, Array
-from smsm1.distributions._inverted import WithOffset
+from smsm1.distributions._inverted import WithFloor, WithOffset
+from smsm1.models._batches import LEFT_OUT
 from smsm1.models.laws._law import Law
 from smsm1.numerics._fft import Inverter
 from smsm1.numerics._jets import Change, Series
 from smsm1.solvers._measures import trusted_digits
-from smsm1.solvers.bmapg1._decay import decay_rates, is_capped
+from smsm1.solvers.bmapg1._decay import cut_matters, decay_rates, is_capped, true_rates
 from smsm1.solvers.bmapg1._equations import Boundary, batches
 from smsm1.solvers.bmapg1._first_passage import first_passage
 from smsm1.solvers.bmapg1._ladder import Ladder
@@ -69,6 +70,18 @@ class State:
     def decay(self) -> tuple[float, float, bool]:
         """The decay rates of the workload and the queue length, and whether they are poles."""
         return decay_rates(self.problem)
+
+    @cached_property
+    def true_decay(self) -> tuple[float, float]:
+        """The two rates to report. Those above suit the transforms that are inverted."""
+        return true_rates(self.problem, *self.decay)
+
+    def with_floor(self, inverter: Inverter) -> Inverter:
+        """Allow for the batches that the BMAP lacks."""
+        problem = self.problem
+        if not cut_matters(problem, self.decay[1]):
+            return inverter
+        return WithFloor(inverter, LEFT_OUT * problem.sizes[-1] / (1 - problem.load))
 
     def decay_known(self, *, of_length: bool = False) -> bool:
         """Say whether the service's transform is known as far out as a decay rate needs it.

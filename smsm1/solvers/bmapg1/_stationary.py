@@ -9,6 +9,7 @@ from smsm1.distributions._discrete import DiscreteDistribution
 from smsm1.distributions._lattice import LatticeDistribution
 from smsm1.distributions._transform import TransformDistribution
 from smsm1.solvers._measures import Measures, Options
+from smsm1.solvers.bmapg1._entrywise import EntrywiseLadder, applies
 from smsm1.solvers.bmapg1._ladder import Ladder
 from smsm1.solvers.bmapg1._lengths import ANY_TIME, ARRIVALS, DEPARTURES, Length, Lengths
 from smsm1.solvers.bmapg1._problem import Problem
@@ -56,7 +57,14 @@ class Stationary(Measures):
         return TransformDistribution(Time(self._state, "sojourn"))
 
     def batch_waiting(self) -> ContinuousDistribution:
-        return TransformDistribution(Time(self._state, "batch_waiting"))
+        state = self._state
+        time, problem, quick = Time(state, "batch_waiting"), state.problem, state.ladder
+        # A batch may wait far more rarely than its customers, for whom the ladder was chosen.
+        if time.positive_error > 1e-9 and quick and not quick.entrywise and applies(problem):
+            ladder = EntrywiseLadder(problem, quick)
+            careful = State(problem, ladder.passage.g, state.memory_limit, ladder=ladder)
+            time = min(time, Time(careful, "batch_waiting"), key=lambda t: t.positive_error)
+        return TransformDistribution(time)
 
     def workload(self) -> ContinuousDistribution:
         return TransformDistribution(Time(self._state, "workload"))

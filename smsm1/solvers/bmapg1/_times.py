@@ -74,9 +74,20 @@ class Time(TimeSource):
     def positive(self) -> float:
         return self._at_zero[1] if self.atom else 1.0
 
+    @cached_property
+    def positive_error(self) -> float:
+        if self._kind != "batch_waiting" or math.isinf(self._problem.service.moment(2)):
+            return 0.0
+        mean, error = self.moment_and_error(1)
+        return min(error / mean, 1.0) if mean > 0 else 1.0
+
     @property
     def decay_rate(self) -> float:
         return self._state.decay[0]
+
+    @property
+    def true_decay_rate(self) -> float:
+        return self._state.true_decay[0]
 
     @property
     def decay_known(self) -> bool:
@@ -112,8 +123,10 @@ class Time(TimeSource):
         if math.isinf(self._problem.service.moment(k + 1)):
             return math.inf
         value, error = self.moment_and_error(k)
-        # Of the mean, ``solve`` has said how far it can be trusted.
-        return value if k == 1 else checked_moment(value, error, k, self._problem.load)
+        # ``solve`` has said how far to trust the mean, but a batch may wait far more rarely.
+        if k == 1 and (self._kind != "batch_waiting" or self._problem.sizes[-1] == 1):
+            return value
+        return checked_moment(value, error, k, self._problem.load)
 
     def _in_chunks(self, function: Any, s: Array, remainders: Array) -> Array:
         problem = self._problem
@@ -185,7 +198,9 @@ class Time(TimeSource):
     @cached_property
     def tail(self) -> Any:
         direct = self._state.with_offset(self._inverter(self.tail_transform, -self.decay_rate, -1))
-        return direct if self.decay_rate else Refined(direct, self._tail_parts, FAR_SHARES)
+        if self.decay_rate:
+            return self._state.with_floor(direct)
+        return Refined(direct, self._tail_parts, FAR_SHARES)
 
     def _tail_parts(self, share: float) -> list:
         if (parted := self._state.parted(share)) is None:
@@ -206,5 +221,6 @@ class Time(TimeSource):
         _, start, left_out = self._roughness
         end = len(self._polynomial) * self._problem.service._support[1]
         doubt = self._state.tail_error(self.decay_rate * x)
+        doubt += self.positive_error
         doubt += np.where((x >= start) & (x <= end), left_out, 0.0)
         return np.where((x > _FARTHEST * self.scale) & (self.decay_rate == 0), 1.0, doubt)

@@ -20,7 +20,6 @@ from smsm1.solvers.feedback._count_recursion import (
     Recursion,
     check_stiffness,
 )
-from smsm1.solvers.feedback._decay import positive_transform
 
 _MAX_TERMS = 10**6
 _SUMMED_TERMS = 2000
@@ -186,7 +185,7 @@ class IteratedCount(DiscreteDistribution):
 
     def _per_customer(self, per_time: float) -> float:
         gap = self._gap
-        if gap.markovian and (positive := positive_transform(gap, per_time)) is not None:
+        if gap.markovian and (positive := gap.transform(per_time)) is not None:
             return -math.log(perron_root(positive))
         transform = self._D + gap.V @ np.linalg.solve(per_time * np.eye(len(gap.T)) - gap.T, gap.H)
         return -math.log(np.abs(np.linalg.eigvals(transform)).max())

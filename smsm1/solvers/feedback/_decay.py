@@ -6,16 +6,9 @@ less a gap, has e^{ηt} grow by a factor of 1. That equation is at its best at l
 """
 
 import math
-from contextlib import suppress
 
 import numpy as np
-from scipy.linalg.lapack import dtrtrs
 
-from smsm1._errors import ConvergenceError
-from smsm1._typing import Array
-from smsm1.models._kernel import Kernel
-from smsm1.numerics._gth import gth_inverse
-from smsm1.numerics._operators import dense
 from smsm1.numerics._perron import perron_root
 from smsm1.solvers.feedback._interconnection import Interconnection
 
@@ -44,24 +37,9 @@ def checked_decay_rate(system: Interconnection, eigenvalue: float) -> float:
 
 
 def _log_growth(system: Interconnection, rate: float) -> float:
-    up, down = positive_transform(system.service, -rate), positive_transform(system.gap, rate)
+    up, down = system.service.transform(-rate), system.gap.transform(rate)
     if up is None or down is None:
         return math.inf
     factors = [up @ down] if system.loop else [up, down]
     with np.errstate(all="ignore"):
         return float(np.log([perron_root(X) for X in factors]).sum())
-
-
-def positive_transform(kernel: Kernel, s: float) -> Array | None:
-    """Return a Markovian kernel's V (sI - T)⁻¹ H + D, or None where the integral diverges."""
-    if kernel.upper_triangular:
-        M = s * np.eye(len(kernel.T)) - kernel.T
-        X = dtrtrs(M, kernel.H)[0] if M.diagonal().min() > 0 else None
-    else:
-        X = None
-        with suppress(ConvergenceError):  # a pivot is not positive
-            X = gth_inverse(kernel.T, kernel.H.sum(axis=1) + s) @ kernel.H
-    if X is None or not 0 <= X.min() <= X.max() < math.inf:
-        return None
-    F = kernel.V @ X
-    return F if kernel.D is None else F + dense(kernel.D)

@@ -8,8 +8,8 @@ from smsm1._errors import ModelError, NotApplicableError, warn
 from smsm1._limits import MEMORY_LIMIT
 from smsm1._typing import EPS, Array
 from smsm1.models._checks import positive
-from smsm1.models._markov_arrivals import BMAP
 from smsm1.models._queue import BaseQueue
+from smsm1.models._rational import RationalProcess
 from smsm1.models.laws._law import Law
 from smsm1.solvers._choice import check_stable
 from smsm1.solvers._measures import Options, trusted_digits
@@ -50,8 +50,9 @@ class Boundary:
 class _WithTransientPhases(Problem):
     """G has a row for every phase that the user gave."""
 
-    def __init__(self, arrivals: BMAP, service: Law) -> None:
-        super().__init__(arrivals, service)
+    def __init__(self, given: RationalProcess, service: Law) -> None:
+        super().__init__(given, service)
+        arrivals = self.arrivals
         self.D0, self.sizes, self.blocks = arrivals.D0, arrivals._sizes, arrivals._blocks
         self.phases, self.pi = len(arrivals.D0), arrivals._pi
 

@@ -13,6 +13,7 @@ from smsm1._errors import ModelError, UnstableQueueError
 from smsm1._typing import MatrixLike
 from smsm1.models._queue import BaseQueue
 from smsm1.solvers.bmapg1 import _problem
+from smsm1.solvers.bmapg1._decay import cut_matters, decay_rates
 from smsm1.solvers.bmapg1._first_passage import first_passage
 from smsm1.solvers.feedback import _interconnection
 from smsm1.solvers.transient._clearing import Backlog, ClearingCount, ClearingSteps, ClearingTime
@@ -51,17 +52,25 @@ class BusyPeriods:
         idle = first_passage(model).g
         return Backlog(Start(idle / (idle @ model.batch_rates)), arriving=True)
 
+    @cached_property
+    def _cut(self) -> bool:
+        problem = _problem.Problem.of(self._queue)
+        return problem.is_cut and cut_matters(problem, decay_rates(problem)[1])
+
     def length(self) -> EstimatedTime:
         """Return the length of a typical busy period."""
         if self._excursion:
             return ExcursionTime(self._excursion)
-        return _time_to_clear(self._model, self._first_batch, "the busy period")
+        time = _time_to_clear(self._model, self._first_batch, "the busy period")
+        return time._marked(cut=self._cut)
 
     def served(self) -> EstimatedCount:
         """Return the number served in a typical busy period."""
         if self._excursion:
             return ExcursionCount(self._excursion)
-        return ClearingCount(self._model, self._first_batch, "the number served")
+        return ClearingCount(self._model, self._first_batch, "the number served")._marked(
+            cut=self._cut
+        )
 
     def drain_time(
         self,
@@ -78,7 +87,7 @@ class BusyPeriods:
         model, start = started(self._queue, model, count, workload, phase)
         if not (start.customers or start.warmup):
             return DelayedTime(TabulatedCount(0, np.ones(1), 0.0, "the time to drain"), 0.0)
-        return _time_to_clear(model, Backlog(start), "the time to drain")
+        return _time_to_clear(model, Backlog(start), "the time to drain")._marked(cut=self._cut)
 
 
 def _time_to_clear(model: Model, backlog: Backlog, name: str) -> EstimatedTime:

@@ -74,8 +74,7 @@ class _Clearing(Inverted):
         return tilts, np.where(tilts.rate > 0, sizes, 0.0)
 
     @property
-    def decay_rate(self) -> float:
-        """The η for which the tail falls like e^{-ηx}; 0 for a heavy tail."""
+    def _decay_rate(self) -> float:
         tilts = self._tilts[0]
         self._model.service._check_resolved(float(tilts.depth[-1]))
         return float(tilts.rate[-1])

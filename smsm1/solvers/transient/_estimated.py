@@ -1,7 +1,7 @@
 """Distributions whose every value comes with an estimate of its error."""
 
 from abc import abstractmethod
-from typing import Literal, TypeAlias
+from typing import Literal, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,6 +43,26 @@ class Estimated(Distribution):
     _name: str
     #: A natural unit of the values.
     _unit: float
+    #: Whether the far tail rests on batches that the model lacks.
+    _cut = False
+
+    @property
+    @abstractmethod
+    def _decay_rate(self) -> float: ...
+
+    @property
+    def decay_rate(self) -> float:
+        """The η for which the tail falls like e^{-ηx}; 0 for a heavy tail."""
+        if self._cut:
+            warn(
+                f"The decay rate of {self._name} may be too high: the batches have no largest "
+                "size, and the rarest, which shape the far tail, are left out. Use sf."
+            )
+        return self._decay_rate
+
+    def _marked(self, *, cut: bool) -> Self:
+        self._cut = cut
+        return self
 
     @abstractmethod
     def _estimate(self, kind: Kind, x: Array) -> Estimate: ...

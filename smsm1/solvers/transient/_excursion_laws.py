@@ -35,12 +35,11 @@ class _OfExcursion(Inverted):
         return rate, size / rate if rate else math.inf
 
     @property
-    def decay_rate(self) -> float:
-        """The η for which the tail falls like e^{-ηx}."""
+    def _decay_rate(self) -> float:
         return self._tilt[0]
 
     def _abscissas(self, x: Array) -> Array:
-        return np.where(x > self._tilt[1], -self.decay_rate, 0.0)
+        return np.where(x > self._tilt[1], -self._decay_rate, 0.0)
 
     def _values(self, s: Array) -> tuple[Array, Array]:
         points = [(0.0, np.exp(-each)) if self._lattice else (each, 1.0) for each in s]

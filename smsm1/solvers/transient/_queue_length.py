@@ -40,7 +40,7 @@ class QueueLengthAt(AtTime, EstimatedCount):
     _name = "the queue length"
 
     @property
-    def decay_rate(self) -> float:
+    def _decay_rate(self) -> float:
         """Infinite: by a fixed time, a long queue is less likely than any exponential."""
         return math.inf
 

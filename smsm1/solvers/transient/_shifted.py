@@ -29,9 +29,8 @@ class _Shifted(Estimated):
         self._name, self._unit = inner._name, inner._unit * step
 
     @property
-    def decay_rate(self) -> float:
-        """The η for which the tail falls like e^{-ηx}; 0 for a heavy tail."""
-        return self._inner.decay_rate / self._step
+    def _decay_rate(self) -> float:
+        return self._inner._decay_rate / self._step
 
     @property
     def _least(self) -> float:

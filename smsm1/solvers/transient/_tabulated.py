@@ -31,7 +31,7 @@ class _Table(Estimated):
     _error: float
 
     @property
-    def decay_rate(self) -> float:
+    def _decay_rate(self) -> float:
         """Infinite: by a fixed time, a large backlog is less likely than any exponential."""
         return math.inf
 

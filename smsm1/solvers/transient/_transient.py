@@ -14,6 +14,7 @@ from smsm1._typing import EPS, Array, MatrixLike, Values
 from smsm1.distributions._base import shaped
 from smsm1.distributions._plot import axes, finish, styled
 from smsm1.models._queue import BaseQueue
+from smsm1.solvers.bmapg1._problem import Problem
 from smsm1.solvers.transient._clearing import Backlog, ClearingTime
 from smsm1.solvers.transient._curves import early_curves, later_curves
 from smsm1.solvers.transient._deterministic import fixed_service, present_at_start
@@ -90,7 +91,13 @@ class Transient:
 
         A starting ``workload`` counts as one customer until it is done.
         """
-        time = self._time(t)
+        return self._queue_length(self._time(t))._marked(cut=self._cut)
+
+    @cached_property
+    def _cut(self) -> bool:
+        return Problem.of(self.queue).is_cut
+
+    def _queue_length(self, time: float) -> EstimatedCount:
         if time > self._drained:
             return self._afresh.queue_length(time)
         if not (clock := self._clock(time)) > 0:
@@ -109,7 +116,10 @@ class Transient:
 
         It is how long a customer who arrived at that time would wait.
         """
-        time, model = self._time(t), self._model
+        return self._workload(self._time(t))._marked(cut=self._cut)
+
+    def _workload(self, time: float) -> EstimatedTime:
+        model = self._model
         if time > self._drained:
             return self._afresh.workload(time)
         if not (clock := self._clock(time)) > 0:

@@ -24,7 +24,7 @@ class WorkloadAt(AtTime, EstimatedTime):
         self._unit, self._empty = emptiness.model.unit, empty
 
     @property
-    def decay_rate(self) -> float:
+    def _decay_rate(self) -> float:
         """The decay rate of one service time, which no finite time can lower."""
         return self._model.service._abscissa
 
