@@ -43,8 +43,10 @@ def python_loop(customers: int) -> float:
 def speed() -> bool:
     mm1 = sm.Queue(sm.exponential(1), sm.exponential(0.7))
     sm.simulate(mm1, 100_000, 1)
-    ours = best_time(lambda: sm.simulate(mm1, CUSTOMERS, 1).waiting.ci().mean())
-    met = compare("M/M/1, beside a Python loop", ours, best_time(lambda: python_loop(CUSTOMERS)), 2)
+    # Several runs of each: the first pays for fresh pages of memory.
+    ours = best_time(lambda: sm.simulate(mm1, CUSTOMERS, 1).waiting.ci().mean(), 5)
+    theirs = best_time(lambda: python_loop(CUSTOMERS), 5)
+    met = compare("M/M/1, beside a Python loop", ours, theirs, 2)
     for name, model in models().items():
         queue = model.at_load(0.7)
         sm.simulate(queue, 10_000, 1)
