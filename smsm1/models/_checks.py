@@ -179,8 +179,13 @@ def nonnegative_rates(array: Array, name: str, remedy: str) -> Array:
 
 def batch_sizes(given: Any, name: str) -> dict[int, object]:
     """Return ``{size: value}`` in order of size, from a mapping or a list that starts at 1."""
-    if hasattr(given, "iloc") and getattr(given.index, "start", None) != 0:
-        given = dict(given)  # The labels of a pandas Series are its sizes, unless they are default.
+    if hasattr(given, "iloc"):
+        given = dict(given)
+        if 0 in given:  # pandas does not record whether such labels were meant.
+            raise ModelError(
+                f"A size in {name} is 0: the labels of a pandas Series are taken as the sizes. "
+                "Label it with sizes from 1, or give its tolist() if its first value is for size 1."
+            )
     elif len(getattr(given, "shape", ())) == 2:
         given = vector(given, name)
     if isinstance(given, Mapping):

@@ -33,6 +33,7 @@ FAULTS = [
     (lambda: sm.MAP(I, -I), r"D0 has no negative entry.*comes first"),
     (lambda: sm.BMAP(-I, [[0, 1], [1, 0]]), r"one matrix.*MAP"),
     (lambda: sm.with_batches(E, pd.Series({0: 0.5, 1: 0.5}, index=[0, 1])), r"size in sizes is 0"),
+    (lambda: sm.with_batches(E, pd.Series([0.5, 0.5])), r"labels.*tolist"),
     (lambda: sm.Queue(E, (-I, I)), r"not a tuple.*MAP\(D0, D1\)"),
     (lambda: sm.ME([2.1, -1.1], TWO), r"goes negative.*-0.1 at t = 0"),
     (lambda: sm.MAP(-I, I), r"D0 \+ D1 has 2 recurrent classes.*\[0\] and \[1\].*Add a rate"),

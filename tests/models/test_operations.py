@@ -72,5 +72,6 @@ def test_modulated_correlation_is_that_of_the_chain():
 def test_batch_sizes_as_a_series_or_one_number():
     shares = pd.Series([3, 3, 1, 2]).value_counts(normalize=True)
     assert sm.with_batches(sm.exponential(9), shares).mean() == pytest.approx(4)
-    assert sm.with_batches(sm.exponential(9), pd.Series([0.5, 0.5])).mean() == pytest.approx(6)
+    halves = pd.Series([0.5, 0.5], index=range(1, 3))
+    assert sm.with_batches(sm.exponential(9), halves).mean() == pytest.approx(6)
     assert sm.with_batches(sm.exponential(9), 3).mean() == pytest.approx(3)
