@@ -27,5 +27,8 @@ def check_memory(needed: float, what: str, remedy: str, limit: float = MEMORY_LI
 
 
 def _size(count: float) -> str:
-    power = min(max(int(count).bit_length() - 1, 0) // 10, 3) if count < 2**60 else 3
-    return f"{float(f'{count / 1024**power:.3g}'):,g} {('bytes', 'KiB', 'MiB', 'GiB')[power]}"
+    units = ["bytes", "KiB", "MiB", "GiB"]
+    while count >= 1024 and len(units) > 1:
+        count, units = count / 1024, units[1:]
+    three_digits = float(f"{count:.3g}")
+    return f"{three_digits:,g} {units[0]}"

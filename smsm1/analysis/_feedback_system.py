@@ -12,7 +12,7 @@ from smsm1._limits import MEMORY_LIMIT, check_memory
 from smsm1._typing import Array
 from smsm1.analysis._pole_plot import plot_poles
 from smsm1.distributions._matrix_exponential import read_only
-from smsm1.models._checks import positive
+from smsm1.models._checks import byte_limit
 from smsm1.models._families import as_erlang
 from smsm1.models._queue import BaseQueue, Queue, as_queue
 from smsm1.numerics._operators import dense
@@ -55,7 +55,7 @@ def feedback_system(queue: BaseQueue, *, memory_limit: float = MEMORY_LIMIT) -> 
         128.0 * (system.p + system.q + system.n) ** 2,
         f"A loop of order {system.p + system.q:,} with {system.n:,} signals",
         "Use fewer phases, or raise memory_limit.",
-        memory_limit if memory_limit == np.inf else positive(memory_limit, "memory_limit"),
+        byte_limit(memory_limit),
     )
     return FeedbackSystem(system)
 

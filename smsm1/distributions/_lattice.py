@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from smsm1._limits import check_memory
 from smsm1._typing import Array, Values
+from smsm1.distributions._base import logarithm
 from smsm1.distributions._discrete import DiscreteDistribution
 from smsm1.distributions._inverted import Checked, Source, farthest
 
@@ -68,8 +69,7 @@ class LatticeDistribution(Checked[CountSource], DiscreteDistribution):
     def _logsf(self, x: Array) -> Array:
         values, errors = self._scaled(x, "sf")
         self._check("tail probability", x, values, errors / (1 + self._source.decay_rate * x))
-        with np.errstate(divide="ignore"):
-            return np.log(np.maximum(values, 0.0)) - self._source.decay_rate * x
+        return logarithm(values) - self._source.decay_rate * x
 
     def _quantile(self, below: Array, above: Array) -> Array:
         k = DiscreteDistribution._quantile(self._quietly(), below, above)

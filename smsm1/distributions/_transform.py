@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from smsm1._typing import Array
+from smsm1.distributions._base import logarithm
 from smsm1.distributions._continuous import ContinuousDistribution
 from smsm1.distributions._inverted import TOLERANCE, Checked, Source, farthest
 from smsm1.numerics._laplace import LaplaceInverter
@@ -132,8 +133,7 @@ class TransformDistribution(Checked[TimeSource], ContinuousDistribution):
     def _logsf(self, x: Array) -> Array:
         values, errors, logs = self._tail(x)
         self._check("tail probability", x, values, errors / (1 - logs))
-        with np.errstate(divide="ignore"):
-            return np.log(np.maximum(values, 0.0)) + logs
+        return logarithm(values) + logs
 
     def _cdf(self, x: Array) -> Array:
         values, errors = self._below(x)

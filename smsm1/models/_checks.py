@@ -39,6 +39,11 @@ def positive(value: Any, name: str) -> float:
     return result
 
 
+def byte_limit(value: Any) -> float:
+    """Return a ``memory_limit``: a number above zero, or infinity for none."""
+    return math.inf if value == math.inf else positive(value, "memory_limit")
+
+
 def whole(value: Any, name: str, least: int = 1) -> int:
     """Return a whole number of at least ``least``."""
     result = number(value, name)

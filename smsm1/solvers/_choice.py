@@ -17,7 +17,7 @@ from smsm1._errors import (
 )
 from smsm1._limits import MEMORY_LIMIT
 from smsm1._typing import EPS
-from smsm1.models._checks import positive
+from smsm1.models._checks import byte_limit, positive
 from smsm1.models._queue import BaseQueue, as_queue
 from smsm1.models._rational import RationalProcess
 from smsm1.solvers._measures import Diagnostics, Measures, Options
@@ -114,7 +114,7 @@ def solve(
         near = get_close_matches(str(method), ["auto", *METHODS], n=1)
         hint = f"Did you mean {near[0]!r}? " if near else ""
         raise ModelError(f"There is no method {method!r}. {hint}Use auto, {', '.join(METHODS)}.")
-    limit = math.inf if memory_limit == math.inf else positive(memory_limit, "memory_limit")
+    limit = byte_limit(memory_limit)
     options = Options(positive(rtol, "rtol"), limit)
     check_stable(queue)
     if method == "auto":

@@ -148,7 +148,7 @@ class IteratedCount(DiscreteDistribution):
         check_stiffness(self._level)
         value, error = self._moment_at_once(k)
         if error > TOLERANCE:
-            error, value = min((error, value), self._moment_by_terms(k)[::-1])
+            value, error = min((value, error), self._moment_by_terms(k), key=lambda pair: pair[1])
         exact = self._instead(error, f"moment {k} of the queue length")
         return exact._moment(k) if exact else value
 

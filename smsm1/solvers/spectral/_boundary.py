@@ -7,7 +7,7 @@ import numpy as np
 from smsm1._errors import ModelError, NotApplicableError, warn
 from smsm1._limits import MEMORY_LIMIT
 from smsm1._typing import EPS, Array
-from smsm1.models._checks import positive
+from smsm1.models._checks import byte_limit
 from smsm1.models._queue import BaseQueue
 from smsm1.models._rational import RationalProcess
 from smsm1.models.laws._law import Law
@@ -85,7 +85,7 @@ def boundary(
     """
     if not isinstance(method, str) or method not in _FINDERS:
         raise ModelError(f"There is no spectral method {method!r}. Use {' or '.join(_FINDERS)}.")
-    limit = np.inf if memory_limit == np.inf else positive(memory_limit, "memory_limit")
+    limit = byte_limit(memory_limit)
     options = Options(memory_limit=limit)
     check_stable(queue)
     if reason := obstacle(queue):

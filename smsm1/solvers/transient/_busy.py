@@ -54,8 +54,8 @@ class BusyPeriods:
 
     @cached_property
     def _cut(self) -> bool:
-        problem = _problem.Problem.of(self._queue)
-        return problem.is_cut and cut_matters(problem, decay_rates(problem)[1])
+        model = self._model
+        return model.is_cut and cut_matters(model, decay_rates(model)[1])
 
     def length(self) -> EstimatedTime:
         """Return the length of a typical busy period."""

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from smsm1._errors import warn
 from smsm1._typing import Array, Values
-from smsm1.distributions._base import Distribution
+from smsm1.distributions._base import Distribution, logarithm
 from smsm1.distributions._continuous import ContinuousDistribution
 from smsm1.distributions._discrete import DiscreteDistribution
 
@@ -93,8 +93,7 @@ class Estimated(Distribution):
     def _logsf(self, x: Array) -> Array:
         values, errors, logs = self._scaled_sf(x)
         self._check_small(x, errors, values)
-        with np.errstate(divide="ignore"):
-            return np.log(np.maximum(values, 0.0)) + logs
+        return logarithm(values) + logs
 
     def _quantile(self, below: Array, above: Array) -> Array:
         x = super()._quantile(below, above)  # type: ignore[safe-super]

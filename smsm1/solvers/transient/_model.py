@@ -55,13 +55,14 @@ class Model(Problem):
                 "Use fewer phases, or estimate it with simulate(queue, customers)."
             )
         model = cls(problem.arrivals, problem.service)
-        model.kept = problem.arrivals._recurrent
+        model.given, model.kept = problem.given, problem.arrivals._recurrent
         return model
 
     def reached_from(self, phase: Array) -> "Model":
         """Return the model that also has the transient phases that follow ``phase``."""
         arrivals = self.arrivals
         model = Model(arrivals, self.service)
+        model.given = self.given
         model.kept = kept = np.flatnonzero(reachable(arrivals.generator, phase))
         blocks = arrivals._blocks[:, kept][:, :, kept]
         used = blocks.any(axis=(1, 2))

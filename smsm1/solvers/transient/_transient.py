@@ -14,7 +14,6 @@ from smsm1._typing import EPS, Array, MatrixLike, Values
 from smsm1.distributions._base import shaped
 from smsm1.distributions._plot import axes, finish, styled
 from smsm1.models._queue import BaseQueue
-from smsm1.solvers.bmapg1._problem import Problem
 from smsm1.solvers.transient._clearing import Backlog, ClearingTime
 from smsm1.solvers.transient._curves import early_curves, later_curves
 from smsm1.solvers.transient._deterministic import fixed_service, present_at_start
@@ -91,11 +90,7 @@ class Transient:
 
         A starting ``workload`` counts as one customer until it is done.
         """
-        return self._queue_length(self._time(t))._marked(cut=self._cut)
-
-    @cached_property
-    def _cut(self) -> bool:
-        return Problem.of(self.queue).is_cut
+        return self._queue_length(self._time(t))._marked(cut=self._model.is_cut)
 
     def _queue_length(self, time: float) -> EstimatedCount:
         if time > self._drained:
@@ -116,7 +111,7 @@ class Transient:
 
         It is how long a customer who arrived at that time would wait.
         """
-        return self._workload(self._time(t))._marked(cut=self._cut)
+        return self._workload(self._time(t))._marked(cut=self._model.is_cut)
 
     def _workload(self, time: float) -> EstimatedTime:
         model = self._model
