@@ -62,6 +62,7 @@ def _kronecker(X: Array, before: int, after: int) -> Array:
     for copies, first in ((before, True), (after, False)):
         if copies > 1:
             eye = _identity(copies) if copies <= 64 else np.eye(copies)
+            eye = eye.astype(X.dtype, copy=False)
             left, right = (eye, X) if first else (X, eye)
             X = (left[:, None, :, None] * right[:, None, :]).reshape(copies * len(X), -1)
     return X

@@ -13,6 +13,11 @@ _MAX_SQUARINGS = 24
 _TOLERANCE = 1e-5
 
 
+def single(X: Array, unit: float = 1.0) -> Array:
+    """Return X / unit in single precision, whose range X itself may be beyond."""
+    return np.multiply(X, 1 / unit, out=np.empty(X.shape, np.float32), casting="same_kind")
+
+
 def single_inverse(N: Array) -> Array:
     """Return (I - N)⁻¹ in single precision, for an I - N that is close to an M-matrix.
 
@@ -43,7 +48,7 @@ class SmithSylvester:
 
     def __init__(self, A: Array, B: Array, gamma: float) -> None:
         self._gamma = gamma
-        self._left, self._right = (single_inverse((X / gamma).astype(np.float32)) for X in (A, B))
+        self._left, self._right = (single_inverse(single(X, gamma)) for X in (A, B))
         E, F = 2 * self._left, 2 * self._right
         E.flat[:: len(E) + 1] -= 1
         F.flat[:: len(F) + 1] -= 1
@@ -78,9 +83,8 @@ class SmithSylvester:
         def sandwich(left: Array, X: Array, right: Array) -> Array:
             return left.T @ X @ right.T if transposed else left @ X @ right
 
-        scale = float(max(C.max(), -C.min(), 1e-300))
-        single = np.multiply(C, 1 / scale, out=np.empty(C.shape, np.float32), casting="same_kind")
-        X = sandwich(self._left, single, self._right)
+        scale = _largest(C)
+        X = sandwich(self._left, single(C, scale), self._right)
         for E, F in self._powers:
             X += sandwich(E, X, F)
         return np.multiply(X, -2 * scale / self._gamma, dtype=float)
@@ -92,3 +96,21 @@ class SmithSylvester:
     def solve_adjoint(self, C: Array) -> Array:
         """Return X with Aᵀ X + X Bᵀ = C."""
         return self._sum(C, True)
+
+    def solve_adjoint_of_product(self, L: Array, R: Array) -> Array:
+        """Return X with Aᵀ X + X Bᵀ = Lᵀ R, for L and R of few rows."""
+        if len(L) * 2 ** len(self._powers) > min(len(self._left), len(self._right)):
+            return self.solve_adjoint(L.T @ R)
+        # Moving the size of each row of L into R keeps both within single precision.
+        sizes = np.abs(L).max(axis=1, keepdims=True) + 1e-300
+        L, R = L / sizes, R * sizes
+        scale = _largest(R)
+        L, R = single(L) @ self._left, single(R, scale) @ self._right.T
+        # Each squaring doubles the rank, and only the last product is a large one.
+        for E, F in self._powers:
+            L, R = np.vstack([L, L @ E]), np.vstack([R, R @ F.T])
+        return np.multiply(L.T @ R, -2 * scale / self._gamma, dtype=float)
+
+
+def _largest(X: Array) -> float:
+    return float(max(X.max(), -X.min(), 1e-300))

@@ -86,6 +86,16 @@ def test_smith_solves_both_equations_roughly(rng):
     assert_allclose(solver.solve_adjoint(A.T @ X + X @ B.T), X, atol=1e-4)
 
 
+@pytest.mark.parametrize("rank", [3, 60])
+def test_smith_solves_for_a_product_whose_factors_leave_single_precision(rng, rank):
+    A, B = (rng.random((n, n)) - n * np.eye(n) for n in (90, 70))
+    sizes = np.logspace(-100, 100, rank)[:, None]
+    L, R = rng.normal(size=(rank, 90)) * sizes, rng.normal(size=(rank, 70)) / sizes
+    L[0] = 0
+    X = SmithSylvester(A, B, 50.0).solve_adjoint_of_product(L, R)
+    assert_allclose(A.T @ X + X @ B.T, L.T @ R, atol=1e-3)
+
+
 @pytest.mark.parametrize(("below", "above"), [(0, 1), (1, 0), (2, 1), (1, 3), (30, 30)])
 @pytest.mark.parametrize("shift", [9.0, 9 + 2j])
 def test_banded_factors(rng, below, above, shift):

@@ -24,8 +24,8 @@ class Linearisation(Protocol):
     def solve(self, C: Array) -> Array:
         """Return X with K X + X U = C, where U is shifted."""
 
-    def solve_adjoint(self, C: Array) -> Array:
-        """Return X with Kᵀ X + X Uᵀ = C."""
+    def solve_adjoint_of_product(self, L: Array, R: Array) -> Array:
+        """Return X with Kᵀ X + X Uᵀ = Lᵀ R."""
 
 
 def quadratic_term(psi: Array, A_AB: Matrix) -> Array:
@@ -52,7 +52,7 @@ class Riccati:
         residual = system.A_BB @ psi + self.A_BA
         residual += psi @ system.A_AA
         residual += quadratic_term(psi, system.A_AB)
-        residual += (self.r_B - psi @ self.r_A) @ self.W
+        residual += np.dot(self.r_B - psi @ self.r_A, self.W)
         return residual
 
     def idle(self, psi: Array) -> Array:
@@ -65,7 +65,7 @@ class Riccati:
 
     def U(self, psi: Array) -> Array:
         """Return the shifted closed loop on the gap modes, dense."""
-        return dense(self.system.A_AA) + self.system.A_AB @ psi - self.r_A @ self.W
+        return dense(self.system.A_AA) + self.system.A_AB @ psi - np.dot(self.r_A, self.W)
 
     def dense_flow(self, psi: Array) -> DenseFlow:
         """Return the level's density in the service modes."""

@@ -90,8 +90,8 @@ class MomentErrors:
             last += share * self._left[k]
             first += share * self._right[k]
         fed_back = (system.A_AB @ right.T).T
-        weights = self._linear.solve_adjoint(
-            np.vstack([left, last]).T @ np.vstack([fed_back, self._down])
+        weights = self._linear.solve_adjoint_of_product(
+            np.vstack([left, last]), np.vstack([fed_back, self._down])
         )
         from_residual = abs(np.vdot(weights, self._residual))
 

@@ -8,14 +8,16 @@ Source of the shift: Guo, Iannazzo and Meini, "On the doubling algorithm for a (
 nonsymmetric algebraic Riccati equation".
 """
 
+from functools import partial
+
 import numpy as np
 
 from smsm1._errors import ConvergenceError
 from smsm1._progress import progress
 from smsm1._typing import EPS, Array, Matrix
 from smsm1.models._queue import BaseQueue
-from smsm1.numerics._operators import dense
-from smsm1.numerics._smith import SmithSylvester, single_inverse
+from smsm1.numerics._operators import dense, lift, product
+from smsm1.numerics._smith import SmithSylvester, single, single_inverse
 from smsm1.solvers._measures import Diagnostics, Options
 from smsm1.solvers.feedback._cost import check_size, threads_for
 from smsm1.solvers.feedback._interconnection import Interconnection
@@ -24,6 +26,8 @@ from smsm1.solvers.feedback._level import Level
 from smsm1.solvers.feedback._riccati import Riccati
 from smsm1.solvers.feedback._riccati_error import DEEPEST, MomentErrors
 
+# With fewer states than this, dense products are quicker than Kronecker ones.
+_KRONECKER_STATES = 100
 _MAX_DOUBLINGS = 24
 _MAX_REFINEMENTS = 8
 _TOO_STIFF = (
@@ -38,22 +42,37 @@ def typical_rate(system: Interconnection) -> float:
     return float(np.sqrt(gap) * np.sqrt(service))
 
 
+def _resolved_service(riccati: Riccati, gamma: float) -> tuple[Matrix, Matrix, Matrix]:
+    """Return P = (I - A_BB/γ)⁻¹, P A_BA/γ and A_AB/γ, in single precision."""
+    system = riccati.system
+    gap, service = system.gap, system.service
+    if gap.D is not None or service.D is not None or system.n < _KRONECKER_STATES:
+        P = single_inverse(single(dense(system.A_BB), gamma))
+        return P, P @ single(riccati.A_BA, gamma), single(dense(system.A_AB), gamma)
+    # Without atoms they are Kronecker products, and cost next to nothing to multiply by.
+    of_gap = partial(lift, before=1, after=system.gap_copies)
+    of_service = partial(lift, before=system.service_copies, after=1)
+    P = single_inverse(single(service.T, gamma))
+    return (
+        of_service(P),
+        product(of_service(P @ single(service.H, gamma)), of_gap(single(gap.V))),
+        product(of_gap(single(gap.H, gamma)), of_service(single(service.V))),
+    )
+
+
 def _first_strip(riccati: Riccati, gamma: float) -> tuple[Array, Array, Array, Array]:
     """Return the blocks E, G, J, F of 2γ(γI - A)⁻¹ - I, for the shifted generator A."""
-    system = riccati.system
-
-    def single(X: Matrix) -> Array:
-        return np.multiply(
-            dense(X), 1 / gamma, out=np.empty(X.shape, np.float32), casting="same_kind"
-        )
-
-    r_A, r_B, W = riccati.r_A.astype(np.float32), riccati.r_B.astype(np.float32), single(riccati.W)
-    P, A_AB = single_inverse(single(system.A_BB)), single(system.A_AB)
-    down, up = P @ (single(riccati.A_BA) + r_B @ W), A_AB @ P
-    F = single_inverse(single(system.A_AA) - r_A @ W + A_AB @ down)
+    P, down, A_AB = _resolved_service(riccati, gamma)
+    r_A, r_B, W = single(riccati.r_A), P @ single(riccati.r_B), single(riccati.W, gamma)
+    F = single(dense(riccati.system.A_AA), gamma)
+    F += A_AB @ dense(down)
+    # For a single column and row, dot is several times as quick as @.
+    F += np.dot(A_AB @ r_B - r_A, W)
+    F = single_inverse(F)
     F *= 2
-    G, J = down @ F, F @ up
-    E = 2 * P + G @ up
+    up = product(A_AB, P)
+    G, J = down @ F + np.dot(r_B, W @ F), F @ up
+    E = 2 * dense(P) + G @ up
     E.flat[:: len(E) + 1] -= 1
     F.flat[:: len(F) + 1] -= 1
     return E, G, J, F

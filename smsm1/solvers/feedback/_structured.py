@@ -96,6 +96,10 @@ class StructuredNewton:
             return self._sylvester.solve_adjoint(C.T).T
         return self._by_copy(self._sylvester.solve_adjoint(self._by_copy(C)), back=True)
 
+    def solve_adjoint_of_product(self, L: Array, R: Array) -> Array:
+        """Return X with Kᵀ X + X Uᵀ = Lᵀ R."""
+        return self.solve_adjoint(L.T @ R)
+
 
 def _iterate(riccati: Riccati, newton: StructuredNewton, psi: Array) -> tuple[Array, int] | None:
     """Take Newton steps until they are lost in rounding. Return None if they wander."""
