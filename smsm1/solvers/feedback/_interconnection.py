@@ -10,6 +10,7 @@ Source: Akar and Sohraby, "Solving the single server semi-Markov queue with matr
 kernel matrices for interarrivals and services".
 """
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -44,8 +45,8 @@ class System(NamedTuple):
     D: Matrix | None
 
 
-def _lifted(kernel: Kernel, before: int, after: int) -> System:
-    return System(*[lift(X, before, after) for X in (kernel.V, kernel.T, kernel.H, kernel.D)])
+def _lifted(kernel: Kernel, of_side: Callable[[Matrix], Matrix]) -> System:
+    return System(*[of_side(X) for X in (kernel.V, kernel.T, kernel.H, kernel.D)])
 
 
 class Interconnection:
@@ -75,15 +76,23 @@ class Interconnection:
     def __reduce__(self) -> tuple[type, tuple[BaseQueue]]:
         return type(self), (self.queue,)  # operators do not pickle, and are quick to rebuild
 
+    def of_gap(self, X: Matrix) -> Matrix:
+        """Return X ⊗ I: a matrix of the gap side, on the joint state."""
+        return lift(X, 1, self.gap_copies)
+
+    def of_service(self, X: Matrix) -> Matrix:
+        """Return I ⊗ X: a matrix of the service side, on the joint state."""
+        return lift(X, self.service_copies, 1)
+
     @cached_property
     def A(self) -> System:
         """The gap system, X_A ⊗ I."""
-        return _lifted(self.gap, 1, self.gap_copies)
+        return _lifted(self.gap, self.of_gap)
 
     @cached_property
     def B(self) -> System:
         """The service system, I ⊗ X_B."""
-        return _lifted(self.service, self.service_copies, 1)
+        return _lifted(self.service, self.of_service)
 
     @cached_property
     def D_BA(self) -> Matrix | None:
@@ -95,8 +104,7 @@ class Interconnection:
             from scipy.sparse import csr_array
 
             return sparse_inverse_of_one_minus(
-                lift(csr_array(self.service.D), self.service_copies, 1),
-                lift(csr_array(self.gap.D), 1, self.gap_copies),
+                self.of_service(csr_array(self.service.D)), self.of_gap(csr_array(self.gap.D))
             )
         rounds = B.D @ dense(A.D)
         if self.markovian:
@@ -203,11 +211,9 @@ class Interconnection:
             return np.concatenate([self.mass_down, *[self.service.mass] * self.service_copies])[
                 :, None
             ]
-        after_service = lift(self.gap.chain, 1, self.gap_copies) @ classes
-        down = lift(self.gap.outcomes, 1, self.gap_copies) @ classes
-        return np.vstack(
-            [down, lift(self.service.outcomes, self.service_copies, 1) @ after_service]
-        )
+        after_service = self.of_gap(self.gap.chain) @ classes
+        down = self.of_gap(self.gap.outcomes) @ classes
+        return np.vstack([down, self.of_service(self.service.outcomes) @ after_service])
 
     def _classes(self) -> Array | None:
         """Return a basis of the columns that the joint chain leaves alone, if there are several."""

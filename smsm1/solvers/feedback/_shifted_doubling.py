@@ -8,15 +8,13 @@ Source of the shift: Guo, Iannazzo and Meini, "On the doubling algorithm for a (
 nonsymmetric algebraic Riccati equation".
 """
 
-from functools import partial
-
 import numpy as np
 
 from smsm1._errors import ConvergenceError
 from smsm1._progress import progress
 from smsm1._typing import EPS, Array, Matrix
 from smsm1.models._queue import BaseQueue
-from smsm1.numerics._operators import dense, lift, product
+from smsm1.numerics._operators import dense, product
 from smsm1.numerics._smith import SmithSylvester, single, single_inverse
 from smsm1.solvers._measures import Diagnostics, Options
 from smsm1.solvers.feedback._cost import check_size, threads_for
@@ -50,8 +48,7 @@ def _resolved_service(riccati: Riccati, gamma: float) -> tuple[Matrix, Matrix, M
         P = single_inverse(single(dense(system.A_BB), gamma))
         return P, P @ single(riccati.A_BA, gamma), single(dense(system.A_AB), gamma)
     # Without atoms they are Kronecker products, and cost next to nothing to multiply by.
-    of_gap = partial(lift, before=1, after=system.gap_copies)
-    of_service = partial(lift, before=system.service_copies, after=1)
+    of_gap, of_service = system.of_gap, system.of_service
     P = single_inverse(single(service.T, gamma))
     return (
         of_service(P),
