@@ -21,6 +21,10 @@ from smsm1.solvers.feedback._riccati_error import DEEPEST, DEPTH
 
 # Up to this order, squaring the dense K is quicker than inverting the transform.
 _DENSE_ORDER = 400
+# Inverting the transform over one octave of x takes as long as this many multiplications.
+_OCTAVE_WORK = 6e8
+# Speed alone is worth no more memory than this.
+_SQUARES_BYTES = 2**29
 # Up to this order, the dense K is a tolerable second resort.
 _FALLBACK_ORDER = 2000
 # Beyond it, uniformisation is, if it takes at most this many multiplications.
@@ -39,6 +43,7 @@ class StructuredFlow(Flow):
         self._rate = float(np.abs(self._system.service.T).max())
         self._series: dict[bytes, Uniformised] = {}
         self._inverters: dict[bytes, LaplaceInverter] = {}
+        self._squared = False
         self._vouched = DEEPEST
         self._errors: Callable[[int], float] | None = None
 
@@ -160,8 +165,19 @@ class StructuredFlow(Flow):
         work = self._rate * x * (self._psi.size + 1e5)
         return self._system.markovian and work < _UNIFORM_WORK and self.tilt * x < 400
 
+    def _squaring_pays(self, x: Array) -> bool:
+        """Say whether the squares of K, which serve every x and are kept, cost less."""
+        order, octaves = len(self.v), np.unique(np.ceil(np.log2(x)))
+        if order <= _DENSE_ORDER:
+            return True
+        products = 12 + max(octaves[-1] + np.log2(self._rate), 0)
+        if 16 * products * order**2 > min(self._options.memory_limit, _SQUARES_BYTES):
+            return False
+        return self._squared or products * order**3 < _OCTAVE_WORK * len(octaves)
+
     def _later(self, h: Array, x: Array) -> tuple[Array, Array, Array]:
-        if len(h) <= _DENSE_ORDER:
+        if self._squaring_pays(x):
+            self._squared = True
             return self._dense.tail_and_density(h, x)
         key = h.tobytes()
         if key not in self._inverters:

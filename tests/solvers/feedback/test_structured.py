@@ -21,6 +21,13 @@ MODELS = {
 }
 
 
+@pytest.fixture
+def inverting(monkeypatch):
+    """Read tails from the transform even where squaring the dense matrix is quicker."""
+    monkeypatch.setattr("smsm1.solvers.feedback._structured_flow._OCTAVE_WORK", 0)
+
+
+@pytest.mark.usefixtures("inverting")
 @pytest.mark.parametrize("name", MODELS)
 def test_it_matches_doubling(name):
     found, truth = (sm.solve(MODELS[name], method) for method in ("structured", "doubling"))
@@ -63,6 +70,17 @@ def test_a_large_dense_t_is_refused_but_its_distribution_works():
     assert_allclose(waiting.cdf(0.5), 0.5 * np.exp(0.5 * 0.5), rtol=1e-9)
 
 
+@pytest.mark.parametrize(("memory_limit", "squared"), [(2**32, True), (2**25, False)])
+def test_a_wide_curve_is_read_from_squares_where_memory_allows(memory_limit, squared):
+    truth = sm.solve(MODELS["voice"], "doubling").waiting
+    found = sm.solve(MODELS["voice"], "structured", memory_limit=memory_limit).waiting
+    x = np.geomspace(1e-4, 1, 30) * truth.isf(1e-10)
+    assert_allclose([found.sf(x), found.pdf(x)], [truth.sf(x), truth.pdf(x)], rtol=1e-8)
+    assert_allclose(found.isf(1e-4), truth.isf(1e-4), rtol=1e-9)
+    assert found._flow._squared is squared
+
+
+@pytest.mark.usefixtures("inverting")
 def test_a_tail_that_a_rare_slow_mode_takes_over(monkeypatch):
     # The model is small enough to check by doubling, so deny it the dense second resort.
     monkeypatch.setattr("smsm1.solvers.feedback._structured_flow._FALLBACK_ORDER", 0)
