@@ -14,6 +14,7 @@ import numpy as np
 
 from smsm1._progress import progress
 from smsm1._typing import EPS, Array
+from smsm1.numerics._bromwich import octaves
 from smsm1.numerics._kinks import Kinks, window
 from smsm1.numerics._stacks import chunks
 
@@ -96,13 +97,13 @@ class LaplaceInverter:
         """As a call, but times e^{-abscissa t}, so that a far tail does not underflow."""
         if not len(t):
             return np.empty(0), np.empty(0)
-        octaves = np.ceil(np.log2(t)).astype(int)
+        groups = octaves(t)
         parts = []
         with progress("Inverting a transform", len(t), "point") as advance:
-            for octave in np.unique(octaves).tolist():
-                parts.append(self._settle(octave, t[octaves == octave], derivative))
+            for octave in np.unique(groups).tolist():
+                parts.append(self._settle(octave, t[groups == octave], derivative))
                 advance(parts[-1].shape[1])
-        found = np.concatenate(parts, axis=1)[:, np.argsort(np.argsort(octaves, kind="stable"))]
+        found = np.concatenate(parts, axis=1)[:, np.argsort(np.argsort(groups, kind="stable"))]
         values, errors = found.reshape(2, len(t), *next(iter(self._lines.values())).shape[1:])
         return values, errors
 

@@ -10,6 +10,7 @@ from smsm1._limits import check_memory
 from smsm1._progress import progress
 from smsm1._typing import Array
 from smsm1.distributions._flow import DenseFlow, Flow
+from smsm1.numerics._bromwich import octaves
 from smsm1.numerics._laplace import LaplaceInverter
 from smsm1.numerics._low_rank_sylvester import LowRankSylvester
 from smsm1.numerics._resolvent import ClosedLoop, Resolvent
@@ -167,13 +168,14 @@ class StructuredFlow(Flow):
 
     def _squaring_pays(self, x: Array) -> bool:
         """Say whether the squares of K, which serve every x and are kept, cost less."""
-        order, octaves = len(self.v), np.unique(np.ceil(np.log2(x)))
+        order = len(self.v)
         if order <= _DENSE_ORDER:
             return True
-        products = 12 + max(octaves[-1] + np.log2(self._rate), 0)
+        lines = np.unique(octaves(x))
+        products = 12 + max(lines[-1] + np.log2(self._rate), 0)
         if 16 * products * order**2 > min(self._options.memory_limit, _SQUARES_BYTES):
             return False
-        return self._squared or products * order**3 < _OCTAVE_WORK * len(octaves)
+        return self._squared or products * order**3 < _OCTAVE_WORK * len(lines)
 
     def _later(self, h: Array, x: Array) -> tuple[Array, Array, Array]:
         if self._squaring_pays(x):
